@@ -23,7 +23,7 @@ def _is_number(value: Any) -> bool:
 
 
 def check_level(value: Any, name: str = "alpha") -> float:
-    """Return the value as a float, or refuse it unless it is strictly between 0 and 1."""
+    """Return a significance level as a float. Refuse it unless it is strictly between 0 and 1."""
     if not _is_number(value) or not 0 < value < 1:
         raise InputError(
             f"{name} must be a number strictly between 0 and 1, such as 0.05; got {value!r}"
@@ -90,9 +90,10 @@ def check_whole_numbers(values: object, name: str) -> Array:
 
 
 def check_weights(weights: object, size: int, each: str) -> Array:
-    """Return `size` weights as floats, or refuse them if any is negative or not finite, or all 0.
+    """Return the weights as floats, or refuse them unless they are `size` valid weights.
 
-    `each` names what a weight belongs to, for the message.
+    They must be finite, non-negative and not all 0. `each` names what one weight belongs to, for
+    the error message.
     """
     floats = as_floats(weights, "weights")
     if floats.shape != (size,):
@@ -103,7 +104,7 @@ def check_weights(weights: object, size: int, each: str) -> Array:
 
 
 def integer_seed_from_rng(rng: Any) -> int:
-    """Return an integer seed that stands for `rng`, so that every run can be repeated."""
+    """Return `rng` if it is an integer, or else a seed drawn from it, to make a run repeatable."""
     if isinstance(rng, numbers.Integral):
         return check_count(rng, "rng (the seed)", 0)
     try:

@@ -28,8 +28,8 @@ def normalise_column_name(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _split_into_lowercase_words(name: str) -> str:
-    """Split a name into lower-case words: "-Log10(adjP)" gives "neg log10 adj p"."""
+def _as_lowercase_phrase(name: str) -> str:
+    """Return a name as lower-case words with spaces: "-Log10(adjP)" gives "neg log10 adj p"."""
     name = re.sub(r"^\s*[-−](?= ?l)", "neg ", name, flags=re.I)
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name).lower()))
 
@@ -41,7 +41,7 @@ def is_adjusted_pvalue_name(name: str) -> bool:
     """
     return bool(
         _ADJUSTMENT_PATTERN.search(
-            _split_into_lowercase_words(re.sub(r"(?<=\w)( - |[ ._]vs[ ._])[^\W_]+$", "", name))
+            _as_lowercase_phrase(re.sub(r"(?<=\w)( - |[ ._]vs[ ._])[^\W_]+$", "", name))
         )
     )
 
@@ -51,7 +51,7 @@ def log_base_in_pvalue_name(name: str) -> str | None:
 
     The base is "10", "2" or "e", or "" if the name does not give it.
     """
-    words = _split_into_lowercase_words(name)
+    words = _as_lowercase_phrase(name)
     if words == "lp":  # of GWAS-VCF
         return "10"
     match = _LOGARITHM_PATTERN.search(words)
@@ -65,13 +65,16 @@ def log_base_in_pvalue_name(name: str) -> str | None:
 
 
 def is_negated_log_name(name: str) -> bool:
-    """Return whether the name of a logged p-value means −log, as REGENIE's and PLINK's do."""
-    match = _LOGARITHM_PATTERN.search(_split_into_lowercase_words(name))
+    """Return whether a column of logged p-values holds −log p, judging by its name.
+
+    The name may say so, or be one that programs use for it: LP, or LOG10P as in REGENIE and PLINK.
+    """
+    match = _LOGARITHM_PATTERN.search(_as_lowercase_phrase(name))
     return match is None or bool(match["minus"]) or name in ("LOG10P", "LOG10_P")
 
 
 def is_raw_pvalue_name(name: str) -> bool:
-    """Return whether the name may be that of a raw p-value, logged or not, of some contrast."""
+    """Return whether a column's name suggests unadjusted p-values, whether logged or not."""
     is_named_like_p = (
         "pval" in normalise_column_name(name)
         or normalise_column_name(name) in known.RAW_PVALUE_KEYS
@@ -81,10 +84,13 @@ def is_raw_pvalue_name(name: str) -> bool:
 
 
 def contrast_in_pvalue_name(name: str) -> str:
-    """Return the contrast in the name of a raw or adjusted p-value: "1" for "P.Value.1"."""
+    """Return the part of a p-value column's name that names the contrast, or "" if none does.
+
+    For example, "P.Value.1" gives "1". The result is in lower case, without punctuation.
+    """
     if normalise_column_name(name) in known.RAW_PVALUE_KEYS:
         return ""
-    words = _split_into_lowercase_words(name)
+    words = _as_lowercase_phrase(name)
     return normalise_column_name(
         _NON_CONTRAST_WORD_PATTERN.sub(
             "",
@@ -93,13 +99,13 @@ def contrast_in_pvalue_name(name: str) -> str:
     )
 
 
-def split_effect_name(name: str, stems: list[str]) -> tuple[int, str] | None:
+def split_stem_and_contrast(name: str, stems: list[str]) -> tuple[int, str] | None:
     """Split a column's name into one of `stems` and a contrast, or return None if none occurs.
 
-    The result is the index of the longest stem that the name holds as whole words, and the rest of
-    the name.
+    Return the index in `stems` of the longest stem that the name holds as whole words, and the rest
+    of the name. With the stem "logfc", the rest of "logFC_treated" is "treated".
     """
-    words = _split_into_lowercase_words(name).split()
+    words = _as_lowercase_phrase(name).split()
     for size in range(min(len(words), 5), 0, -1):
         for at in range(len(words) - size + 1):
             if (stem := "".join(words[at : at + size])) in stems:
@@ -108,12 +114,16 @@ def split_effect_name(name: str, stems: list[str]) -> tuple[int, str] | None:
 
 
 def log_base_for_ratio_column(name: str) -> str | None:
-    """Return the base of the logarithm to take of an unlogged ratio ("2" or "e"), or None."""
-    if re.search(r"log|\bln", _split_into_lowercase_words(name)):
+    """Return the base in which to take the logarithm of a column of ratios, judging by its name.
+
+    That is "2" for a fold change, and "e" for odds, hazard and risk ratios. It is None for other
+    columns, and for those that are logged already.
+    """
+    if re.search(r"log|\bln", _as_lowercase_phrase(name)):
         return None
-    if split_effect_name(name, known.RATIO_KEYS):
+    if split_stem_and_contrast(name, known.RATIO_KEYS):
         return "e"
-    return "2" if split_effect_name(name, known.FOLD_CHANGE_KEYS) else None
+    return "2" if split_stem_and_contrast(name, known.FOLD_CHANGE_KEYS) else None
 
 
 def to_unicode_nfc(text: str) -> str:

@@ -22,7 +22,11 @@ _INTERNAL_MODULE_PREFIXES = (
 
 
 class MessageWithOptions(Exception):
-    """An error or a warning that shows options as Python keywords, and records which it names."""
+    """The base of errors and warnings whose text names options that the user can set.
+
+    `str()` shows the options as Python keywords. `message` keeps them marked, so that the command
+    can show them as flags.
+    """
 
     def __init__(self, message: object = "") -> None:
         self.message = str(message)
@@ -30,12 +34,15 @@ class MessageWithOptions(Exception):
 
     @property
     def options(self) -> tuple[str, ...]:
-        """The keywords that the message names, the one at fault or the first remedy first."""
+        """The keywords of the options that the message names, in order and without repeats."""
         return tuple(dict.fromkeys(each.name for each in options_in_message(self.message)))
 
     @property
     def remedy(self) -> dict[str, OptionValue]:
-        """Those of the keywords for which the message advises a value, with the first of these."""
+        """The first value that the message advises for each option, by keyword.
+
+        Options that it names without a value are left out.
+        """
         advised = [each for each in options_in_message(self.message) if each.value is not None]
         return {name: next(v for n, v in advised if n == name) for name, _ in advised}
 
@@ -143,7 +150,7 @@ def warn(message: str, *, is_caveat: bool = False) -> None:
 
 
 def warn_unless_in_analyze(message: str) -> None:
-    """Warn, except within `analyze`, whose plan already states the same thing."""
+    """Issue a warning, except during `analyze`, which reports the same thing in its plan."""
     if _warning_collector.get() is None:
         warn(message)
 
@@ -161,7 +168,7 @@ def quote_examples(values: Iterable[Any], limit: int = 4) -> str:
 
 
 def import_optional(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import and return an optional module, or raise an error that names the `extra` to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -172,5 +179,5 @@ def import_optional(module: str, extra: str) -> ModuleType:
 
 
 def escape_control_characters(text: str) -> str:
-    """Return the text with the control characters that a terminal would act on escaped."""
+    """Return the text with its control characters escaped, except newlines, for a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

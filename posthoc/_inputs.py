@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 
 class HasPValues(Protocol):
-    """A test, a family, a statistic map, or a result of SciPy's."""
+    """Any object with a `pvalue` attribute: a test, a family, a statistic map or a SciPy result."""
 
     @property
     def pvalue(self) -> ArrayLike | pd.Series | None: ...
 
 
 class HasShape(Protocol):
-    """A sparse matrix, an AnnData object, or what `subject_maps` gives."""
+    """Any object with a `shape`: a sparse matrix, an AnnData object, or subjects' maps."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...

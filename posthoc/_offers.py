@@ -28,7 +28,7 @@ def make_lazy_getattr(name: str) -> Callable[[str], object]:
     }
 
     def import_attribute(attribute: str) -> object:
-        """Import a submodule, or a name that is then cached in the module."""
+        """Import and return a submodule or an exported name. A name is cached in the module."""
         if attribute not in module_by_name:
             raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
         if module_by_name[attribute] == name:

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Program:
-    """The column names that one program writes.
+    """The column names in the result tables of one program, such as DESeq2.
 
-    A table is its output if it has all the `identifying_columns`.
+    A table is its output if it has all the `identifying_columns`. Each `…_columns` field lists
+    names in lower case without punctuation, separated by spaces.
     """
 
     name: str

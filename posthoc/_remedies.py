@@ -20,7 +20,7 @@ OptionValue: TypeAlias = str | float | dict[str, str] | None
 
 
 class OptionMention(NamedTuple):
-    """An option, with the value that a remedy gives it; None if that is left to the user."""
+    """An option that a message names, with the value that it advises, or None for no value."""
 
     name: str
     value: OptionValue = None
@@ -41,6 +41,7 @@ class OptionMention(NamedTuple):
 
 
 def keyword_to_flag(keyword: str) -> str:
+    """Return the command-line flag of a Python keyword: "p_column" gives "--p-column"."""
     return "--" + keyword.rstrip("_").replace("_", "-")
 
 
@@ -68,7 +69,10 @@ def options_in_message(message: str) -> tuple[OptionMention, ...]:
 
 
 def rename_options_for_analyze(message: str) -> str:
-    """Rename a message's options as `analyze` and the command do, such as kind to map_type."""
+    """Return the message with its options under the names that `analyze` and the command use.
+
+    For example, `kind` becomes `map_type`. The options stay marked.
+    """
     parts = _split_text_and_options(message)
     return "".join(
         p if isinstance(p, str) else option(_COMMAND_NAME_BY_KEYWORD.get(p.name, p.name), p.value)

@@ -63,7 +63,7 @@ class Source:
 
     @property
     def stem(self) -> str:
-        """Return the file's name without its extensions, such as "sets" for "sets.gmt.gz"."""
+        """Return the name without format and compression suffixes: "sets" for "sets.gmt.gz"."""
         return Path(self._name_without_compression_suffix).stem
 
     @property
@@ -111,7 +111,10 @@ class Source:
 
 
 class InMemorySource(Source):
-    """What the user passed in place of a file, such as a DataFrame. `name` is its keyword."""
+    """An object, such as a DataFrame, that the user passed in place of a file.
+
+    `name` is the keyword under which it was passed, and stands for the file's name in messages.
+    """
 
     def __init__(self, content: Any, name: str) -> None:
         self.content, self.name, self.path = content, name, Path(name)
@@ -138,7 +141,10 @@ def resolve_symlinks(path: Path) -> Path:
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """Yield a file to write, which replaces `path` only once it is complete."""
+    """Yield a file to write, which replaces `path` only once it is complete.
+
+    A device or a pipe is written directly. A failure to write raises `InputError`.
+    """
     target = Path(path)
     draft = None
     try:

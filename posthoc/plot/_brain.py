@@ -27,7 +27,7 @@ from posthoc.neuro._internal import (
     why_not_in_mni_space,
 )
 from posthoc.plot._brain_views import DISPLAYS, BrainOverlay, draw_surfaces, draw_volume
-from posthoc.plot._style import describe_confidence
+from posthoc.plot._style import wrapped_confidence_text
 from posthoc.procedures import limit_effect_table_to_discoveries, tabulate_set_effects
 
 _AXES_BOX = (0, 0, 0.97, 1)  # left, bottom, width and height, as shares of the figure
@@ -173,9 +173,8 @@ def clusters(
         cut_positions,
         ax,
     )
-    title = (
-        f"With {describe_confidence(effects.beyond() if effects and is_signed else family, 200)}"
-    )
+    drawn_family = effects.beyond() if effects and is_signed else family
+    title = f"With {wrapped_confidence_text(drawn_family, 200)}"
     if "parent" in clusters.table:
         title += "\nAn outer cluster's share counts the inner clusters that are drawn on top of it."
     ax.text(0.01, 0.99, title, transform=ax.transAxes, va="top", fontsize=9)
@@ -187,7 +186,8 @@ def _make_cluster_overlay(
 ) -> BrainOverlay:
     """Return the colours and numbers of the clusters that hold a discovery.
 
-    A cluster's colour shows its bound on the true discovery proportion, signed where it has a side.
+    A cluster's colour shows its lower bound on the true discovery proportion, negative for a
+    deactivation. With `effects`, it shows the share that is certified to have the cluster's sign.
     """
     geometry, landscape = (
         require_brain_geometry(family),
@@ -240,14 +240,14 @@ def _make_cluster_overlay(
     return BrainOverlay(geometry, values, _SIGNED_COLOURS, -1, numbered, sign_labels)
 
 
-def _count_view_rows(geometry: Geometry) -> int:
-    """Return how many rows of views are needed: one for a volume, and one for surfaces."""
+def _count_rows_of_brain_views(geometry: Geometry) -> int:
+    """Return the number of rows in the figure: one for a volume, plus one for any surfaces."""
     return bool(geometry.surfaces) + bool(geometry.n_voxels)
 
 
 def _figure_size(geometry: Geometry) -> tuple[float, float]:
     """Return the width and the height of the figure, in inches."""
-    return 10, 1 + 2.2 * _count_view_rows(geometry)
+    return 10, 1 + 2.2 * _count_rows_of_brain_views(geometry)
 
 
 def _draw_views_and_colour_bar(
@@ -266,7 +266,7 @@ def _draw_views_and_colour_bar(
         ax = pyplot.figure(figsize=_figure_size(geometry)).add_axes(_AXES_BOX)
     ax.set_axis_off()
     left, bottom, width, height = ax.get_position().bounds
-    width, height = 0.89 * width, height / _count_view_rows(geometry)
+    width, height = 0.89 * width, height / _count_rows_of_brain_views(geometry)
     if geometry.n_voxels:
         if (
             background is None
@@ -287,7 +287,7 @@ def _draw_views_and_colour_bar(
 
 
 def _draw_colour_bar(overlay: BrainOverlay, ax: Axes, label: str) -> None:
-    """Draw the colour bar. A signed one shows the tested sides, each with its label."""
+    """Draw the colour bar. For signed values it shows only the tested directions, each labelled."""
     bar = ax.inset_axes((0.915, 0.13, 0.015, 0.74))
     scale = ScalarMappable(Normalize(overlay.lowest, overlay.highest), overlay.colours)
     ax.figure.colorbar(scale, cax=bar).set_label(label, fontsize=9)
@@ -305,7 +305,7 @@ def _draw_colour_bar(overlay: BrainOverlay, ax: Axes, label: str) -> None:
 
 def make_clusters_figure(
     family: ReferenceFamily,
-    found: Clusters,
+    clusters_to_draw: Clusters,
     display: str | None = None,
     background: Image | None = None,
     cuts: Sequence[float] | None = None,
@@ -315,7 +315,7 @@ def make_clusters_figure(
     figure = Figure(figsize=_figure_size(require_brain_geometry(family)))
     clusters(
         family,
-        found,
+        clusters_to_draw,
         display,
         background=background,
         cuts=cuts,

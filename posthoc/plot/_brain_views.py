@@ -169,8 +169,8 @@ def _choose_slice_positions(
 ) -> list[float] | int:
     """Return the positions of slices through the first well-separated peaks, along `axis`.
 
-    Each of `clusters` is points × 3 in mm, with its peak first. With too few such peaks, return a
-    number of slices for nilearn to place, or one slice at 0 if nothing is painted.
+    Each of `clusters` is points × 3 in mm, with its peak first. With fewer than three such peaks,
+    return instead the number of slices for nilearn to place, or [0] if nothing is painted.
     """
     chosen: list[float] = []
     for place in (points[0, axis] for points in clusters):

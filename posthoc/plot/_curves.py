@@ -11,7 +11,13 @@ from posthoc._inputs import Seed
 from posthoc.calibration import check_calibratable_test, null_draws
 from posthoc.families import ThresholdFamily
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._style import GREY, VERMILION, cycle_line_styles, label_items, prepare_axes
+from posthoc.plot._style import (
+    GREY,
+    VERMILION,
+    cycle_line_styles,
+    pair_with_legend_labels,
+    prepare_axes,
+)
 from posthoc.procedures import Rejections
 from posthoc.stats import TestResult
 
@@ -114,7 +120,7 @@ def critical_values(
     >>> test = ph.two_sample(study.X, study.groups)
     >>> ax = ph.plot.critical_values([ph.reject(test, "bh"), ph.reject(test, "holm")])
     """
-    labelled = label_items(results, Rejections, "results")
+    labelled = pair_with_legend_labels(results, Rejections, "results")
     sorted_p = [np.sort(result.pvalue)[: len(result.critical_values)] for _, result in labelled]
     if any(not np.array_equal(p, sorted_p[0]) for p in sorted_p):
         raise InputError("results must come from the same p-values, with the same weights")

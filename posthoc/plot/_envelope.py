@@ -25,9 +25,9 @@ from posthoc.plot._style import (
     QUANTITY_LABELS,
     VERMILION,
     cycle_line_styles,
-    describe_confidence,
-    label_items,
+    pair_with_legend_labels,
     prepare_axes,
+    wrapped_confidence_text,
 )
 
 Families: TypeAlias = ReferenceFamily | Sequence[ReferenceFamily] | Mapping[str, ReferenceFamily]
@@ -132,8 +132,8 @@ class _EnvelopeCurves:
         cls, families: Families, order: SetLike | None, evaluator: str, selected: Array | None
     ) -> _EnvelopeCurves:
         """Compute each family's envelope, with its label, and the bounds of the lists to mark."""
-        labelled = label_items(families, ReferenceFamily, "families")
-        same_confidence = len({describe_confidence(family) for _, family in labelled}) == 1
+        labelled = pair_with_legend_labels(families, ReferenceFamily, "families")
+        same_confidence = len({wrapped_confidence_text(family) for _, family in labelled}) == 1
         tables = [
             (
                 name if same_confidence else f"{name} (α = {family.alpha:g}, {family.guarantee})",
@@ -144,19 +144,19 @@ class _EnvelopeCurves:
         if any(table.empty for _, table in tables):
             raise InputError("order holds no tested hypothesis")
         is_marked = len(labelled) == 1 and order is None
-        marks = _bound_lists_to_mark(labelled[0][1], tables[0][1], selected) if is_marked else {}
-        title = f"With {describe_confidence(labelled[0][1], 70)}" if same_confidence else None
+        marks = _bounds_of_marked_lists(labelled[0][1], tables[0][1], selected) if is_marked else {}
+        title = f"With {wrapped_confidence_text(labelled[0][1], 70)}" if same_confidence else None
         return cls(tables, marks, title, order is None)
 
     @property
     def default_k_max(self) -> int:
-        """Return the longest list to show: past the marks, and as far as the bounds still rise."""
+        """Return the end of the x axis: past the marked lists, and where the bounds level off."""
         rising = choose_max_list_length([table["min_true"].to_numpy() for _, table in self.tables])
         marked = max((int(1.1 * bound.size) for bound in self.marks.values()), default=0)
         return max(rising, min(marked, len(self.tables[0][1])))
 
     def draw(self, ax: Axes, quantity: str, k_max: int) -> None:
-        """Draw a column of the envelopes, such as "min_true", for lists of up to `k_max`."""
+        """Draw the bound `quantity`, such as "min_true", against list lengths up to `k_max`."""
         # Each curve is thinner than the last, so that one which follows another still shows.
         widths = np.linspace(3.4, 1.2, len(self.tables)) if len(self.tables) > 1 else [1.8]
         for (label, table), width, style in zip(
@@ -195,13 +195,13 @@ class _EnvelopeCurves:
             ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
-def _bound_lists_to_mark(
+def _bounds_of_marked_lists(
     family: ReferenceFamily, envelope_table: pd.DataFrame, selected: Array | None
 ) -> dict[str, Bound]:
-    """Return the bounds of the selected list and of Benjamini-Hochberg's, by their labels.
+    """Return the bounds of up to two lists to mark on the curve, keyed by their legend labels.
 
-    Without `selected`, the first is the longest top list with a small enough FDP bound. An empty
-    list is left out.
+    The first list is the mask `selected`, or without it the longest top list with an FDP bound of
+    at most 10%. The second is that of Benjamini-Hochberg at 5%. An empty list is left out.
     """
 
     def bound_top_list(size: int) -> Bound:
@@ -225,7 +225,7 @@ def _bound_lists_to_mark(
 
 
 def _shade_certified_and_doubtful(ax: Axes, table: pd.DataFrame, quantity: str) -> None:
-    """Shade the part of each list that is certified, and the rest, on either side of the curve."""
+    """Shade the areas on the two sides of an envelope: certified true, and possibly false."""
     table = table.iloc[np.unique(np.linspace(0, len(table) - 1, _MAX_SHADED_POINTS).astype(int))]
     whole = 1 if quantity in ("max_fdp", "min_tdp") else table["size"]
     below, above = (0, table[quantity]), (table[quantity], whole)

@@ -21,7 +21,10 @@ _MIN_SHOWN_LENGTH = 20
 
 
 class LazyFigure:
-    """A figure that is drawn on first use, once for all its `formats`. Only the files are kept."""
+    """A figure that is drawn only when its bytes are first asked for, once for all its `formats`.
+
+    Only the bytes are kept, and not the matplotlib figure.
+    """
 
     def __init__(
         self, draw: Callable[[], "Figure"], formats: Sequence[str] = ("png", "pdf")

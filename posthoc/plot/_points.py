@@ -171,9 +171,10 @@ def volcano(
 def _certified_down_and_up_counts(
     family: ReferenceFamily, effects: EffectBounds | None, chosen: Array
 ) -> tuple[int, int]:
-    """Return the numbers of chosen effects that the figure may call down and up, in that order.
+    """Return how many `chosen` hypotheses are certified to go down, and how many to go up.
 
-    They are reduced where needed to agree with the family's bound on the true discoveries.
+    The counts are reduced where needed to agree with the family's bound on the true discoveries.
+    Both are 0 without `effects`.
     """
     if effects is None:
         return 0, 0
@@ -192,7 +193,8 @@ def _describe_volcano_side(
 ) -> str:
     """Return the text for one side of a volcano plot: how many are selected and certified.
 
-    `on_side` is a mask of that side's selected hypotheses. No count of signs exceeds `max_count`.
+    `side` is "up" or "down", and `on_side` is a mask of the selected hypotheses there. With
+    `effects`, the certified counts are limited to `max_count`.
     """
     bound = family.bound(on_side)
     lines = [f"{bound.size:,} selected {'above' if side == 'up' else 'below'} 0"]
@@ -210,7 +212,10 @@ def _describe_volcano_side(
 
 
 def _label_points_in_margins(ax: Axes, x: Array, y: Array, names: Array) -> None:
-    """Name the points from the top down, in a margin on each side so that no name covers one."""
+    """Write the points' names in the left and right margins, each with a line to its point.
+
+    The x axis is widened to make room, so that no name covers a point.
+    """
     texts, x_limit, top = (
         [escape_label(name, 18) for name in names],
         ax.get_xlim()[1],

@@ -46,7 +46,7 @@ _CHROMOSOME_COLOURS = "#444444", "#7F9DB0"
 class _GenomeAxis:
     """The x axis of a Manhattan plot: the tested hypotheses with a position, from left to right.
 
-    A stretch is a slice of its arrays.
+    An interval of the genome is represented by a slice of these arrays.
     """
 
     members: Array  # their positions in the family
@@ -55,7 +55,7 @@ class _GenomeAxis:
     names: list[str]
 
     def slice_including_ties(self, first: int, last: int) -> slice:
-        """Return the slice from `first` to `last`, widened to any ties in position at its ends."""
+        """Return the slice from index `first` to `last`, widened to neighbours with the same x."""
         start = np.searchsorted(self.x, self.x[first], side="left")
         return slice(int(start), int(np.searchsorted(self.x, self.x[last], side="right")))
 
@@ -107,8 +107,8 @@ def positions(
             draw_dots(ax, axis.x[has_shade], heights[has_shade], shade, 7)
     margin = 0.01 * (np.ptp(axis.x) or 1)
     ax.set_xlim(axis.x[0] - margin, axis.x[-1] + margin)
-    shaded = _choose_stretches_to_shade(family, axis, most)
-    _shade_and_label_stretches(ax, axis, shaded, max(heights.max(), 1))
+    shaded = _choose_intervals_to_shade(family, axis, most)
+    _shade_and_label_intervals(ax, axis, shaded, max(heights.max(), 1))
     _label_axes(ax, axis)
     if shaded:
         title = "True discoveries in each shaded stretch"
@@ -159,54 +159,58 @@ def _chromosome_sort_key(name: str) -> list[str]:
     return natural_sort_key("~" if name.upper() in ("M", "MT") else name)
 
 
-def _choose_stretches_to_shade(
-    family: ReferenceFamily, axis: _GenomeAxis, max_stretches: int
+def _choose_intervals_to_shade(
+    family: ReferenceFamily, axis: _GenomeAxis, max_intervals: int
 ) -> list[tuple[slice, str]]:
-    """Choose stretches that hold discoveries and do not overlap, from left to right.
+    """Choose intervals of the genome that hold discoveries and do not overlap, from left to right.
 
-    Each comes with a label that gives the bound of exactly what lies in it. The family's fixed
-    regions are preferred to peaks.
+    Each is a slice of the axis with a label of its bound, such as "≥ 3 of 10". The family's fixed
+    regions are preferred to peaks found from the p-values.
     """
     chosen: list[tuple[slice, str]] = []
-    for stretches, ranking in (
+    for intervals, ranking in (
         (_fixed_regions_as_slices(family, axis), ["min_tdp", "min_true"]),
         (_find_peak_slices(hypotheses_from(family), axis), ["min_true", "min_tdp"]),
     ):
         table = family.bounds(
-            PositionalSets(enumerate(axis.members[stretch] for stretch in stretches))
+            PositionalSets(enumerate(axis.members[interval] for interval in intervals))
         )
         table = table[table["min_true"] > 0].sort_values(ranking, ascending=False, kind="stable")
         for k, size, min_true in zip(table.index, table["size"], table["min_true"], strict=True):
-            stretch = stretches[k]
+            interval = intervals[k]
             is_free = all(
-                stretch.stop <= other.start or other.stop <= stretch.start for other, _ in chosen
+                interval.stop <= other.start or other.stop <= interval.start for other, _ in chosen
             )
-            if is_free and len(chosen) < max_stretches:
-                chosen.append((stretch, f"≥ {min_true:,} of {size:,}"))
+            if is_free and len(chosen) < max_intervals:
+                chosen.append((interval, f"≥ {min_true:,} of {size:,}"))
     return sorted(chosen, key=lambda pair: pair[0].start)
 
 
 def _fixed_regions_as_slices(family: ReferenceFamily, axis: _GenomeAxis) -> list[slice]:
-    """Return as slices of the axis the family's regions that hold a discovery and are compact."""
+    """Return a slice of the axis for each of the family's fixed regions that holds a discovery.
+
+    A region is left out unless it lies on one chromosome, and makes up at least half of its slice.
+    """
     if isinstance(family, ThresholdFamily):  # its regions are top lists, which lie anywhere
         return []
     regions, zetas = regions_and_zetas_of(family)
     ranks = np.full(hypotheses_from(family).n, -1)
     ranks[axis.members] = np.arange(len(axis.members))
-    stretches = []
+    intervals = []
     for k in np.flatnonzero(zetas < regions.sizes).tolist():
         first, last = ranks[regions[k]].min(), ranks[regions[k]].max()
-        # A stretch may hold others too, since it is bounded anew as it is shaded.
+        # An interval may hold other hypotheses too, since its own bound is computed later.
         is_compact = first >= 0 and last - first + 1 <= 2 * regions.sizes[k]
         if is_compact and axis.chromosomes[first] == axis.chromosomes[last]:
-            stretches.append(axis.slice_including_ties(first, last))
-    return stretches
+            intervals.append(axis.slice_including_ties(first, last))
+    return intervals
 
 
 def _find_peak_slices(hypotheses: Hypotheses, axis: _GenomeAxis) -> list[slice]:
-    """Return as slices of the axis the runs of small p-values that lie close together.
+    """Return a slice of the axis for each run of small p-values that lie close together.
 
-    The bounds are post hoc, so any choice of runs is valid.
+    At most 500 are returned, the longest runs first. The bounds are post hoc, so any choice of runs
+    is valid.
     """
     p = hypotheses.p[axis.members]
     ranked = np.sort(p)
@@ -220,10 +224,13 @@ def _find_peak_slices(hypotheses: Hypotheses, axis: _GenomeAxis) -> list[slice]:
     return [axis.slice_including_ties(run[0], run[-1]) for run in runs[:_MAX_PEAKS]]
 
 
-def _shade_and_label_stretches(
+def _shade_and_label_intervals(
     ax: Axes, axis: _GenomeAxis, shaded: list[tuple[slice, str]], top: float
 ) -> None:
-    """Shade the stretches up to `top`, and label them above that, in as many rows as it takes."""
+    """Shade each interval of the genome up to the height `top`, and write its label above that.
+
+    The labels take as many rows as they need, and the y axis is extended to hold them.
+    """
     left, right = ax.get_xlim()
     axes_inches = 0.9 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     # The widest label, as a share of the axes' width.
@@ -233,15 +240,15 @@ def _shade_and_label_stretches(
     n_rows = max(int(np.ceil(len(shaded) / max(int(1 / label_width), 1))), 1)
     y_limit = top * (1.16 + 0.09 * n_rows)
     middles = np.array(
-        [(axis.x[stretch.start] + axis.x[stretch.stop - 1]) / 2 for stretch, _ in shaded]
+        [(axis.x[interval.start] + axis.x[interval.stop - 1]) / 2 for interval, _ in shaded]
     )
     places = np.zeros(len(shaded))
     # The labels take the rows in turn, and are spread out within each row.
     for row in range(n_rows):
         shares = _spread_out_labels((middles[row::n_rows] - left) / (right - left), label_width)
         places[row::n_rows] = left + shares * (right - left)
-    for k, (stretch, text) in enumerate(shaded):
-        ends = axis.x[stretch.start], axis.x[stretch.stop - 1]
+    for k, (interval, text) in enumerate(shaded):
+        ends = axis.x[interval.start], axis.x[interval.stop - 1]
         ax.axvspan(
             *ends, ymax=1.05 * top / y_limit, color=ORANGE, alpha=0.35, linewidth=1.5, zorder=0
         )

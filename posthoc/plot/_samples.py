@@ -33,10 +33,11 @@ _PANELS_PER_ROW = 3
 
 
 def make_sample_qc_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
-    """Return a figure of each subset's principal components, sequencing depths and weights.
+    """Return a quality control figure of the samples: principal components, depths and weights.
 
-    Each table has a row for each sample, with `sample`, `group`, `pc1` and `pc2`. It may also have
-    `depth` and `weight`.
+    `subsets` maps each title to a table with a row per sample, and the columns `sample`, `group`,
+    `pc1`, `pc2`, and optionally `depth` and `weight`. Its `attrs["shares"]` holds the two
+    components' shares of the variance.
     """
     groups = sorted({group for table in subsets.values() for group in table["group"]})
     styles = dict(zip(groups, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))

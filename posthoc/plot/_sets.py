@@ -20,10 +20,10 @@ from posthoc.plot._style import (
     QUANTITY_LABELS,
     VERMILION,
     add_footnote,
-    describe_confidence,
     escape_label,
     make_single_axes_figure,
     prepare_axes,
+    wrapped_confidence_text,
 )
 
 _ESTIMATE_COLOUR = "#E3E3E3"
@@ -162,9 +162,10 @@ def make_set_bounds_figure(
     keep_order: bool = False,
     effects: EffectBounds | None = None,
 ) -> Figure:
-    """Return a figure of the best sets by the column `by`, or with `keep_order` of the first rows.
+    """Return a bar chart of the bounds of the 15 best sets in `table`, ranked by the column `by`.
 
-    `effects` are the bounds that any signs in the table came from.
+    With `keep_order`, the first 15 rows are shown instead. Give `effects` if the table's counts of
+    up and down came from them, so that the footnote states their confidence too.
     """
     best = _select_top_sets(table, None if keep_order else by, 15)
     names = _format_set_labels(best)
@@ -172,7 +173,7 @@ def make_set_bounds_figure(
     size = max(6.5, 4.6 + 0.07 * longest), max(3, _figure_height(names)) + 0.4
     figure = make_single_axes_figure(lambda ax: _draw_set_bars(best, by, prepare_axes(ax)), size)
     figure.suptitle("True discoveries in the leading sets", fontsize="medium")
-    footnote = f"The bounds hold with {describe_confidence(family, 70)}."
+    footnote = f"The bounds hold with {wrapped_confidence_text(family, 70)}."
     if effects is not None and (
         second_guarantee := describe_separate_confidence_of_effects(family, effects)
     ):

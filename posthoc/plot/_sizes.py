@@ -15,9 +15,9 @@ from posthoc.plot._style import (
     BLUE,
     VERMILION,
     add_footnote,
-    describe_confidence,
     escape_label,
     prepare_axes,
+    wrapped_confidence_text,
 )
 from posthoc.procedures import certified_counts_by_effect_size
 
@@ -87,7 +87,8 @@ def draw_counts_by_effect_size(effects: EffectBounds, table: pd.DataFrame, ax: A
     ax.set_xlim(left=0)
     ax.set_title("Effects that are certified to exceed each size", fontsize="medium")
     add_footnote(
-        ax, f"All sizes and both sides hold at once, with {describe_confidence(effects.beyond())}."
+        ax,
+        f"All sizes and both sides hold at once, with {wrapped_confidence_text(effects.beyond())}.",
     )
     ax.legend(frameon=False)
     return ax

@@ -56,10 +56,11 @@ def escape_label(text: object, max_length: int = 60) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def label_items(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
-    """Return (label, item) pairs for one item, a list or a mapping. Refuse items of another kind.
+def pair_with_legend_labels(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
+    """Return (legend label, item) pairs for one item, a list of items or a mapping of them.
 
-    A label is the mapping's key, or else the item's method. `argument` is named in the error.
+    A label is the mapping's key, or else the short name of the item's `method`. Items that are not
+    of the type `kind` are refused, with an error that names `argument`.
     """
     listed = list(items.values()) if isinstance(items, Mapping) else items
     listed = listed if isinstance(listed, list | tuple) else [listed]
@@ -89,8 +90,8 @@ def add_footnote(ax: Axes, text: str, width: int = 100) -> None:
     ax.annotate(textwrap.fill(text, width), (0.5, 0), (0, -5), **place, **style)
 
 
-def describe_confidence(family: ReferenceFamily, width: int = 60) -> str:
-    """Return the family's confidence in words, wrapped to this width."""
+def wrapped_confidence_text(family: ReferenceFamily, width: int = 60) -> str:
+    """Return a phrase that states the family's confidence level, wrapped to `width` characters."""
     return textwrap.fill(describe_confidence_with_error_rate(family), width)
 
 

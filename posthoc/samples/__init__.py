@@ -1,4 +1,4 @@
-"""What was measured: the values, their kind, the sheet and the steps taken."""
+"""The data matrix and its sample sheet: their transforms, their model, and checks of them."""
 
 from typing import TYPE_CHECKING
 

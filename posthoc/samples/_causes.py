@@ -100,12 +100,17 @@ def is_named_like_batch(column: str) -> bool:
 class SuspectColumn:
     """A column of the sample sheet that may explain the differences, or add noise.
 
-    Its `role` is "cause" if it may explain them, "removed" if it seems to have been regressed out
-    beforehand, and "noise" if it is unrelated to the tested variable but explains much variance. A
-    column that all but determines the tested variable is "confounded" if it is named like a batch,
-    and "nested" if it affects the leading hypotheses.
+    Its `role` is one of these:
 
-    `r2` is its adjusted R² with the tested variable, and `ratio` is its F ratio in the data.
+    - "cause": it is related to the tested variable, and affects the data.
+    - "removed": it seems to have been regressed out beforehand.
+    - "noise": it is unrelated to the tested variable, but explains much variance.
+    - "confounded": it nearly determines the tested variable, and is named like a batch.
+    - "nested": it nearly determines the tested variable, and affects the hypotheses with the
+      smallest p-values.
+
+    `r2` is its adjusted R² with the tested variable. `ratio` is a quantile of its F statistics over
+    the hypotheses, divided by what chance would give.
     """
 
     column: str
@@ -119,10 +124,10 @@ class SuspectColumn:
 
 
 class ResidualProbe:
-    """The residuals of some hypotheses in a model, on which further regressors can be tried.
+    """A subset of the hypotheses with their residuals, to measure what extra regressors explain.
 
     `values` and `residuals` are hypotheses × samples, scaled so that each row of residuals has
-    length 1.
+    length 1. Hypotheses without residual variance are left out.
     """
 
     def __init__(self, values: Array, model: Model) -> None:
@@ -138,9 +143,11 @@ class ResidualProbe:
     def from_leading_hypotheses(
         cls, matrix: Matrix, model: Model, ranking: Array
     ) -> "ResidualProbe":
-        """Build the probe of the hypotheses with the smallest p-values, which users publish.
+        """Build an instance from the 50 hypotheses that come first in `ranking`.
 
-        Choosing them does not bias a ratio, which concerns only the direction of their residuals.
+        Those have the smallest p-values, and are what users publish. Choosing them does not bias
+        the F statistic of an extra regressor, which depends only on the direction of their
+        residuals.
         """
         columns = np.sort(ranking[:_N_LEADING_HYPOTHESES])
         return cls(
@@ -150,20 +157,25 @@ class ResidualProbe:
 
     @property
     def is_usable(self) -> bool:
-        """Whether the model has a constant, and there are enough hypotheses and residual df."""
+        """Whether the model has a constant and over 2 residual df, and 50 hypotheses are kept."""
         return self.model.has_constant and len(self.values) >= _MIN_HYPOTHESES and self.model.df > 2
 
-    def _basis_added_by(self, rows: Array, fitted_basis: Array) -> Array:
-        """Return an orthonormal basis of what `rows` add to the constants and to `fitted_basis`."""
-        rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-        rows = self.model.remove_block_effects(rows)
-        return orthonormal_row_basis(rows - rows @ fitted_basis.T @ fitted_basis)
+    def _basis_added_by_regressors(self, regressors: Array, fitted_basis: Array) -> Array:
+        """Return an orthonormal basis of the part of `regressors` that is not fitted already.
 
-    def adjusted_r_squared(self, rows: Array) -> float:
-        """Return the adjusted R² of the tested variable on `rows`, beyond the covariates."""
+        The block effects and `fitted_basis` count as fitted. All arrays are vectors × samples.
+        """
+        regressors = regressors / np.maximum(
+            np.linalg.norm(regressors, axis=1, keepdims=True), 1e-300
+        )
+        regressors = self.model.remove_block_effects(regressors)
+        return orthonormal_row_basis(regressors - regressors @ fitted_basis.T @ fitted_basis)
+
+    def adjusted_r2_with_tested(self, regressors: Array) -> float:
+        """Return the adjusted R² of the tested variable on `regressors`, given the covariates."""
         model = self.model
         added_basis, total_df = (
-            self._basis_added_by(rows, model.nuisance),
+            self._basis_added_by_regressors(regressors, model.nuisance),
             model.df + model.n_tested,
         )
         unadjusted_r2 = (
@@ -171,13 +183,14 @@ class ResidualProbe:
         )
         return 1 - (1 - unadjusted_r2) * total_df / max(total_df - len(added_basis), 1)
 
-    def f_ratio(self, rows: Array, quantile: float = 0.5) -> float | None:
-        """Return the F ratio of adding `rows` (regressors × samples) to the model, or None.
+    def f_ratio_of_regressors(self, regressors: Array, quantile: float = 0.5) -> float | None:
+        """Return how many times more than chance `regressors` explain, when added to the model.
 
-        It is the `quantile` of F over the hypotheses, divided by that of the F distribution. None
-        means that the regressors add nothing, or that too little is left to judge by.
+        `regressors` is regressors × samples. The result is the `quantile` of the hypotheses' F
+        statistics, divided by that quantile of the F distribution. It is None if the regressors add
+        nothing, there is no hypothesis, or fewer than 2 residual df would remain.
         """
-        added_basis = self._basis_added_by(rows, self._columns)
+        added_basis = self._basis_added_by_regressors(regressors, self._columns)
         if (
             len(added_basis) == 0
             or len(self.values) == 0
@@ -190,18 +203,22 @@ class ResidualProbe:
             explained, len(added_basis), 1 - explained, df, quantile
         ).ratio_to_null
 
-    def is_beyond_chance(
-        self, rows: Array, ratio: float, n_columns_tried: int, quantile: float = 0.5
+    def is_ratio_beyond_shuffles(
+        self, regressors: Array, ratio: float, n_columns_tried: int, quantile: float = 0.5
     ) -> bool:
-        """Return whether no shuffle of the samples gives a more extreme F ratio than `ratio`.
+        """Return whether `ratio` is at least as extreme as in every shuffle of the samples.
 
-        Hypotheses are correlated, so their median is unsteady, and shuffles show by how much. The
-        number of shuffles grows with `n_columns_tried`.
+        `ratio` is the observed result of `f_ratio_of_regressors`. Hypotheses are correlated, so
+        their median is unsteady, and shuffles show by how much. The number of shuffles grows with
+        `n_columns_tried`.
         """
         rng = np.random.default_rng(0)
         for _ in range(min(_SHUFFLES_PER_COLUMN * n_columns_tried, _MAX_SHUFFLES)):
             shuffled_ratio = (
-                self.f_ratio(rows[:, rng.permutation(rows.shape[1])], quantile) or ratio
+                self.f_ratio_of_regressors(
+                    regressors[:, rng.permutation(regressors.shape[1])], quantile
+                )
+                or ratio
             )
             # A ratio under 1 is the sign of a removed batch, so then a lower one is more extreme.
             if ratio > 1:
@@ -216,7 +233,11 @@ class ResidualProbe:
 def find_suspect_columns(
     probe: ResidualProbe, leading: ResidualProbe, sheet: pd.DataFrame
 ) -> list[SuspectColumn]:
-    """Return the sheet's suspect columns, each at most once, with the likeliest causes first."""
+    """Return the sheet's columns that may confound the test or add noise, each at most once.
+
+    `probe` holds hypotheses from all over the matrix, and `leading` those with the smallest
+    p-values. The columns most related to the tested variable come first, and sources of noise last.
+    """
     suspect_columns, seen_partitions = [], set()
     for name, values in sheet.items():
         if (key := level_codes(values).tobytes()) in seen_partitions and not _is_numeric(values):
@@ -225,8 +246,8 @@ def find_suspect_columns(
         verdicts = [
             judge(residual_probe, str(name), *coding, sheet.shape[1])
             for judge, residual_probe in (
-                (_judge_column_on_typical_hypothesis, probe),
-                (_judge_column_on_leading_hypotheses, leading),
+                (_suspect_from_typical_hypothesis, probe),
+                (_suspect_from_leading_hypotheses, leading),
             )
             for coding in _code_column_as_regressors(values)
         ]
@@ -249,9 +270,10 @@ def _column_as_floats(values: pd.Series) -> Array | None:
 
 
 def _code_column_as_regressors(values: pd.Series) -> Iterator[tuple[Array, bool]]:
-    """Yield a column as regressors × samples: as indicators if it has few levels, and as a number.
+    """Yield the ways to code a column of the sheet, each as (regressors × samples, `as_factor`).
 
-    Each comes with whether numbers were taken for levels.
+    A column with few levels is coded as indicators, and a numeric column as one centred regressor;
+    both may apply. `as_factor` is true where numbers were coded as indicators.
     """
     codes, numbers, n = level_codes(values), _column_as_floats(values), len(values)
     # A column that is mostly missing, or constant, explains nothing.
@@ -264,15 +286,16 @@ def _code_column_as_regressors(values: pd.Series) -> Iterator[tuple[Array, bool]
         yield np.nan_to_num(numbers - np.nanmean(numbers))[None], False
 
 
-def _judge_column_on_typical_hypothesis(
-    probe: ResidualProbe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
+def _suspect_from_typical_hypothesis(
+    probe: ResidualProbe, name: str, regressors: Array, as_factor: bool, n_columns_tried: int = 1
 ) -> SuspectColumn | None:
-    """Return the column as a suspect if it affects the typical hypothesis, or else None.
+    """Return a `SuspectColumn` if the column's median F statistic is abnormal, or else None.
 
-    A column that is named like a batch is also a suspect if it is confounded with the tested
-    variable.
+    The median over the hypotheses may be too high, as for a confounder, or too low, as after the
+    column was regressed out. A column that nearly determines the tested variable is judged by its
+    name alone: it is a suspect if it is named like a batch.
     """
-    r2, ratio = probe.adjusted_r_squared(rows), probe.f_ratio(rows)
+    r2, ratio = probe.adjusted_r2_with_tested(regressors), probe.f_ratio_of_regressors(regressors)
     if r2 > _MAX_RELATED_R2:  # the data cannot tell such a batch from a subtype, but its name can
         return (
             SuspectColumn(name, "confounded", as_factor, r2, 1)
@@ -292,25 +315,27 @@ def _judge_column_on_typical_hypothesis(
         return None
     return (
         SuspectColumn(name, role, as_factor, r2, ratio)
-        if probe.is_beyond_chance(rows, ratio, n_columns_tried)
+        if probe.is_ratio_beyond_shuffles(regressors, ratio, n_columns_tried)
         else None
     )
 
 
-def _judge_column_on_leading_hypotheses(
-    leading: ResidualProbe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
+def _suspect_from_leading_hypotheses(
+    leading: ResidualProbe, name: str, regressors: Array, as_factor: bool, n_columns_tried: int = 1
 ) -> SuspectColumn | None:
-    """Return the column as a suspect if it affects the leading hypotheses, or else None.
+    """Return a `SuspectColumn` if the column affects the top-ranked hypotheses, or else None.
 
-    This check is needed because a batch that moves a fifth of the rows leaves the typical row
-    alone.
+    The column must also be related to the tested variable. This check is needed because a batch
+    that moves a fifth of the hypotheses leaves the median one alone.
     """
-    r2 = leading.adjusted_r_squared(rows)
+    r2 = leading.adjusted_r2_with_tested(regressors)
     for quantile, min_ratio in (
         _MIN_LEADING_F_RATIO_BY_QUANTILE.items() if r2 >= _MIN_RELATED_R2 else ()
     ):
-        ratio = leading.f_ratio(rows, quantile) or 0
-        if ratio > min_ratio and leading.is_beyond_chance(rows, ratio, n_columns_tried, quantile):
+        ratio = leading.f_ratio_of_regressors(regressors, quantile) or 0
+        if ratio > min_ratio and leading.is_ratio_beyond_shuffles(
+            regressors, ratio, n_columns_tried, quantile
+        ):
             return SuspectColumn(
                 name, "nested" if r2 > _MAX_RELATED_R2 else "cause", as_factor, r2, ratio, True
             )
@@ -318,15 +343,15 @@ def _judge_column_on_leading_hypotheses(
 
 
 def _is_associated_with_tested_variable(
-    model: Model, values: Array, min_r2: float = _MIN_R2_OF_SHIFT
+    model: Model, sample_values: Array, min_r2: float = _MIN_R2_OF_SHIFT
 ) -> bool:
-    """Return whether the tested variable explains a significant share of `values`, over `min_r2`.
+    """Return whether the tested variable predicts `sample_values`, which has one entry per sample.
 
-    `values` has one entry for each sample.
+    Its F test must be significant at 0.5%, and its partial R² must exceed `min_r2`.
     """
     residuals, coefficients = (
-        model.residuals(values[None])[0],
-        model.basis[: model.n_tested] @ values,
+        model.residuals(sample_values[None])[0],
+        model.basis[: model.n_tested] @ sample_values,
     )
     explained, unexplained = (
         float(coefficients @ coefficients),
@@ -337,18 +362,27 @@ def _is_associated_with_tested_variable(
     return bool(explained > min_r2 * (explained + unexplained) and is_significant)
 
 
-def _range_fitted_by_tested_variable(model: Model, values: Array) -> float:
-    """Return the range of the part of `values` that the tested variable fits."""
+def _range_of_fitted_values(model: Model, sample_values: Array) -> float:
+    """Return the range of the values fitted by regressing `sample_values` on the tested variable.
+
+    For two groups without covariates or blocks, that is the difference between their means.
+    """
     tested = model.basis[: model.n_tested]
-    return float(np.ptp(tested @ values @ tested))
+    return float(np.ptp(tested @ sample_values @ tested))
 
 
-def _may_cause_differences(values: Array, probe: ResidualProbe, leading: ResidualProbe) -> bool:
-    """Return whether `values`, one for each sample, would be judged a cause of the differences."""
-    rows = (values - values.mean())[None]
+def _is_possible_confounder(
+    sample_values: Array, probe: ResidualProbe, leading: ResidualProbe
+) -> bool:
+    """Return whether a quantity, such as the depth, follows the tested variable and moves the data.
+
+    `sample_values` has one entry per sample. It is judged as a column of the sheet would be, and
+    must get the role "cause".
+    """
+    regressors = (sample_values - sample_values.mean())[None]
     verdicts = (
-        _judge_column_on_typical_hypothesis(probe, "", rows, False),
-        _judge_column_on_leading_hypotheses(leading, "", rows, False),
+        _suspect_from_typical_hypothesis(probe, "", regressors, False),
+        _suspect_from_leading_hypotheses(leading, "", regressors, False),
     )
     return any(verdict is not None and verdict.role == "cause" for verdict in verdicts)
 
@@ -356,11 +390,15 @@ def _may_cause_differences(values: Array, probe: ResidualProbe, leading: Residua
 def confounding_depth_ratio(
     probe: ResidualProbe, leading: ResidualProbe, matrix: Matrix
 ) -> float | None:
-    """Return the fold difference in library size along the tested variable, or None if harmless."""
+    """Return the fold difference in library size between the groups, if it may bias the test.
+
+    For a numeric tested variable, the difference is that between the ends of its range. Return None
+    if the library sizes are unknown, or if the difference seems harmless.
+    """
     if matrix.depths is None:
         return None
     model, log_depths = probe.model, np.log(np.maximum(matrix.depths, 1))
-    ratio = float(np.exp(_range_fitted_by_tested_variable(model, log_depths)))
+    ratio = float(np.exp(_range_of_fitted_values(model, log_depths)))
     # Among sparse counts even a small difference in depth misleads, since it decides what is 0.
     is_sparse = _is_tied_at_minimum(matrix.probe).mean() > _MIN_ZERO_SHARE_OF_SPARSE_COUNTS
     if ratio > (
@@ -369,7 +407,7 @@ def confounding_depth_ratio(
         return ratio
     return (
         ratio
-        if ratio > _MIN_DEPTH_RATIO_OF_CAUSE and _may_cause_differences(log_depths, probe, leading)
+        if ratio > _MIN_DEPTH_RATIO_OF_CAUSE and _is_possible_confounder(log_depths, probe, leading)
         else None
     )
 
@@ -377,9 +415,11 @@ def confounding_depth_ratio(
 def find_unequal_missingness(
     matrix: Matrix, model: Model, ranking: Array
 ) -> tuple[str, float] | None:
-    """Check whether the share of gaps, zeros or floor values follows the tested variable.
+    """Look for missing values, zeros or floor values whose share depends on the tested variable.
 
-    Return the name of those values and the difference in their share, or None if it does not.
+    Return the kind of value, such as "zeros", and the difference in its share between the groups.
+    Return None if there is no clear difference, and always for brain maps. `ranking` orders the
+    hypotheses by p-value.
     """
     if matrix.geometry is not None:
         return None
@@ -404,10 +444,10 @@ def find_unequal_missingness(
         shares, leading_shares = (
             is_absent[rows].mean(axis=0) for rows in (is_counted, np.isin(columns, leading))
         )
-        difference = _range_fitted_by_tested_variable(model, shares)
+        difference = _range_of_fitted_values(model, shares)
         is_clear = (
             difference > min_difference
-            and max(difference, _range_fitted_by_tested_variable(model, leading_shares))
+            and max(difference, _range_of_fitted_values(model, leading_shares))
             > _MIN_CLEAR_SHARE_DIFFERENCE
         )
         if is_clear and _is_associated_with_tested_variable(model, shares, 0):
@@ -426,7 +466,10 @@ def _is_tied_at_minimum(values: Array) -> Array:
 
 
 def has_global_shift(probe: ResidualProbe) -> bool:
-    """Return whether the samples' overall levels follow the tested variable by enough to matter."""
+    """Return whether the groups differ in their samples' overall level, as without normalisation.
+
+    The shift must follow the tested variable, and move the typical t statistic by over 0.75.
+    """
     model = probe.model
     # A sample's overall level is the median of its row-centred values.
     levels = np.median(probe.values - probe.values.mean(axis=1, keepdims=True), axis=0)
@@ -449,9 +492,10 @@ def _estimate_mode(values: Array) -> float:
 
 
 def share_of_one_sided_changes(probe: ResidualProbe) -> float | None:
-    """Return the share of rows with a clear change on one side, if that shifted the other rows.
+    """Return the share of hypotheses that change one way, if they biased the normalisation.
 
-    Normalisation pushes the unchanged rows to the opposite side. Without that sign, return None.
+    When many hypotheses clearly rise and few fall, or the reverse, normalisation pushes the
+    unchanged ones the opposite way. Return None if the data do not show this pattern.
     """
     if probe.model.n_tested != 1:
         return None

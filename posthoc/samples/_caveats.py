@@ -14,26 +14,25 @@ from posthoc.samples._units import warn_of_dependent_samples
 from posthoc.samples._values import warn_of_incomparable_values, warn_of_missing_value_code
 
 # How unlikely it must be that any two samples agree by chance. This is a judgement.
-_MIN_ODDS_AGAINST_CHANCE = 1e4
+_MIN_ODDS_AGAINST_CHANCE_COPY = 1e4
 
 
 def check_samples_for_caveats(matrix: Matrix, model: Model, fitted: Model | None = None) -> Caveats:
     """Run the checks that every test makes of its samples, warn, and return the caveats.
 
-    `fitted` is the model that the statistic allows for, if that is less than `model`.
+    They look for raw or imputed values, duplicate or dependent samples, and a batch that was
+    regressed out. Give `fitted` if the test statistic fits a smaller model than `model`.
     """
-    value_caveats_found = (
+    value_caveats = (
         warn_of_incomparable_values(matrix)
         if model.has_constant
         else warn_of_missing_value_code(matrix)
     )
-    value_caveats_found += warn_of_group_imputation(
-        matrix, None if model.is_slope else model.groups
-    )
+    value_caveats += warn_of_group_imputation(matrix, None if model.is_slope else model.groups)
     rank_caveats = warn_of_duplicate_samples(matrix) or warn_of_regressed_out_batch(
         matrix, fitted or model
     )
-    return rank_caveats + value_caveats_found + warn_of_dependent_samples(matrix, model)
+    return rank_caveats + value_caveats + warn_of_dependent_samples(matrix, model)
 
 
 def warn_of_duplicate_samples(matrix: Matrix) -> Caveats:
@@ -51,7 +50,7 @@ def warn_of_duplicate_samples(matrix: Matrix) -> Caveats:
     copies = np.flatnonzero(pd.Index(hashes).duplicated() & (hashes != 0))
     # Discrete data may agree by chance. The surprise is −log of the chance that a sample agrees
     # with the first copy in every row, and its limit allows for there being about n² pairs.
-    surprise, min_surprise = 0.0, np.log(_MIN_ODDS_AGAINST_CHANCE * n * n)
+    surprise, min_surprise = 0.0, np.log(_MIN_ODDS_AGAINST_CHANCE_COPY * n * n)
     for columns in tiles:
         values = np.nan_to_num(matrix.read(columns))
         surprise -= np.log((values == values[:, copies[:1]]).mean(axis=1)).sum()
@@ -71,7 +70,8 @@ def warn_of_duplicate_samples(matrix: Matrix) -> Caveats:
 def _hash_samples(values: Array, columns: Array) -> Array:
     """Return a hash of each sample of `values` (hypotheses × samples).
 
-    `columns` numbers the hypotheses. The hashes of a matrix's tiles add up to those of the whole.
+    `columns` are the hypotheses' positions in the whole matrix. The hashes of separate runs of
+    columns add up to the hash of all those columns.
     """
     bits = (np.nan_to_num(values) + 0.0).view(np.uint64)  # -0.0 becomes 0.0
     # Mix the bits, with an odd multiplier for each hypothesis so that a value's position counts.

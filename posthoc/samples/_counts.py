@@ -94,14 +94,14 @@ def filter_and_normalise_counts(matrix: Matrix, min_samples: float | None) -> Ma
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
     sizes = _check_library_sizes(
-        matrix, sum(counts.sum(axis=0) for counts in _read_checked_count_tiles(matrix))
+        matrix, sum(counts.sum(axis=0) for counts in _read_count_chunks(matrix))
     )
     # The margins keep a gene that meets a limit exactly from failing it by rounding.
     depths, cut_off = sizes, _MIN_COUNT / np.median(sizes) * (1 - 1e-14)
     passes_filter = [
         ((counts / sizes >= cut_off).sum(axis=1) >= n_required - 1e-14)
         & (counts.sum(axis=1) >= _MIN_TOTAL_COUNT)
-        for counts in _read_checked_count_tiles(matrix)
+        for counts in _read_count_chunks(matrix)
     ]
     kept = np.flatnonzero(np.concatenate(passes_filter))
     if len(kept) == 0:
@@ -146,10 +146,11 @@ def filter_and_normalise_counts(matrix: Matrix, min_samples: float | None) -> Ma
     )
 
 
-def _read_checked_count_tiles(matrix: Matrix) -> Iterator[Array]:
-    """Yield the counts in tiles of genes × samples, after checking that they are counts.
+def _read_count_chunks(matrix: Matrix) -> Iterator[Array]:
+    """Yield the counts a few genes at a time, as genes × samples. Refuse values that are no counts.
 
-    With `skip_missing`, a gene with a gap gets 0 in every sample.
+    Those are negative values, and fractions unless they may be estimated counts. With
+    `skip_missing`, a gene with a missing value gets 0 in every sample.
     """
     may_be_estimated = (
         matrix.kind in COUNT_KINDS or matrix.probe.max(initial=0) >= _MIN_LARGEST_ESTIMATED_COUNT
@@ -173,7 +174,10 @@ def _read_checked_count_tiles(matrix: Matrix) -> Iterator[Array]:
 def _check_library_sizes(
     matrix: Matrix, totals: Array | float, cause: str = "are empty; leave them out"
 ) -> Array:
-    """Return the samples' totals as an array, or refuse an empty library, giving the `cause`."""
+    """Return the samples' `totals` as an array, and refuse any that is 0.
+
+    `cause` ends the error message, after the names of those samples.
+    """
     sizes = np.asarray(totals)
     if len(empty := np.flatnonzero(sizes == 0)):
         names = empty if matrix.samples is None else matrix.samples[empty]
@@ -198,7 +202,7 @@ def _tmm_factors(counts: Array, sizes: Array) -> Array:
         in_both = (sample_counts > 0) & (reference_counts > 0)
         y, reference = sample_counts[in_both], reference_counts[in_both]
         ratios = np.log2((y / size) / (reference / reference_size))
-        kept = _survives_trimming(ratios, _TMM_LOG_RATIO_TRIM) & _survives_trimming(
+        kept = _mask_kept_by_trimming(ratios, _TMM_LOG_RATIO_TRIM) & _mask_kept_by_trimming(
             np.log2(y / size) + np.log2(reference / reference_size), _TMM_ABUNDANCE_TRIM
         )
         # A sample that is proportional to the reference keeps the factor 1.
@@ -209,8 +213,11 @@ def _tmm_factors(counts: Array, sizes: Array) -> Array:
     return 2 ** (log_factors - log_factors.mean())
 
 
-def _survives_trimming(values: Array, trim: float) -> Array:
-    """Return a mask of the values whose mid-rank remains after `trim` is cut from each end."""
+def _mask_kept_by_trimming(values: Array, trim: float) -> Array:
+    """Return a mask of the values that remain when the share `trim` is cut from each end.
+
+    Tied values stay or go together, according to their average rank.
+    """
     n_trimmed, kept = int(len(values) * trim), np.ones(len(values), bool)
     for side in (values, -values) if n_trimmed else ():
         # Only the values tied at the edge need a rank, so nothing is sorted. They stay or go

@@ -29,7 +29,7 @@ _N_MOST_VARIABLE = 500
 
 
 def find_outlying_samples(matrix: Matrix, model: Model) -> Array:
-    """Return the outlying samples, whose nearest neighbour is much farther than is typical."""
+    """Return the positions of samples that lie unusually far from their nearest neighbour."""
     n, values = matrix.shape[0], rescaled_varying_rows(matrix.filled_probe)
     if n < _MIN_SAMPLES or len(values) < _MIN_ROWS:
         return np.empty(0, int)
@@ -51,9 +51,10 @@ def find_outlying_samples(matrix: Matrix, model: Model) -> Array:
 
 
 def find_outlying_blocks(matrix: Matrix, model: Model) -> Array:
-    """Return the blocks, such as pairs, whose samples differ far more than those of the others.
+    """Return the codes of blocks, such as pairs, with far more variance within them than usual.
 
-    Subjects differ from each other so much that such a sample need not be far from all the rest.
+    `find_outlying_samples` can miss these: subjects differ so much that a sample which is far from
+    its partner need not be far from all the other samples.
     """
     sizes, values = np.bincount(model.blocks), rescaled_varying_rows(matrix.filled_probe)
     has_several = sizes > 1
@@ -73,7 +74,8 @@ def find_outlying_blocks(matrix: Matrix, model: Model) -> Array:
 def principal_components(matrix: Matrix) -> tuple[Array, Array]:
     """Return the first two principal components (samples × 2) and their shares of the variance.
 
-    A large matrix gives evenly spaced columns. Of a table, the most variable of those are taken.
+    Of a large matrix only evenly spaced hypotheses are read. Except for brain maps, the components
+    are those of the 500 most variable hypotheses that were read.
     """
     n, m = matrix.shape
     columns = np.arange(0, m, max(1, m // max(_MAX_PCA_VALUES // n, _MIN_PCA_COLUMNS)))

@@ -15,7 +15,10 @@ _MAX_HARMLESS_FAINT_SHARE = 0.01
 
 
 def drop_faint_voxels(matrix: Matrix) -> Matrix:
-    """Return subjects' maps without their faint places, with a note of how many those are."""
+    """Return the brain maps without the voxels whose values are tiny, as outside the brain.
+
+    A note says how many were dropped. A matrix that holds no brain maps is returned unchanged.
+    """
     is_faint, geometry = matrix.is_faint, matrix.geometry
     if geometry is None or not is_faint.any():
         return matrix
@@ -33,9 +36,10 @@ def drop_faint_voxels(matrix: Matrix) -> Matrix:
 
 
 def warn_of_faint_voxels(matrix: Matrix) -> Caveats:
-    """Warn, and return a caveat, if a test of the mean includes many faint places.
+    """Warn, and return a caveat, if over 1% of the voxels have tiny values, as outside the brain.
 
-    A mask is the user's own choice, so with one the warning never stops a run.
+    Such voxels break a test of the mean. A mask is the user's own choice, so with one the warning
+    never stops a run.
     """
     if (count := int(matrix.is_faint.sum())) <= _MAX_HARMLESS_FAINT_SHARE * matrix.shape[1]:
         return ()

@@ -67,11 +67,12 @@ def one_per_gene(
 
 
 def map_rows_to_single_genes(
-    n: int, positions: Array, genes: Array, how: str
+    n_rows: int, positions: Array, genes: Array, reduction_text: str
 ) -> tuple[pd.Series, str]:
-    """Return the gene of each position that has exactly one, and a sentence that reports this.
+    """Return the gene of each row that measures exactly one, and a summary for the user.
 
-    `how` says in words how a gene's rows are reduced to one.
+    `positions` and `genes` are parallel arrays that pair rows with genes. The returned Series is
+    indexed by row position. `reduction_text` tells, in the summary, how a gene's rows become one.
     """
     pairs = pd.DataFrame({"position": positions, "gene": genes}).drop_duplicates()
     gene_by_position = (
@@ -81,7 +82,8 @@ def map_rows_to_single_genes(
         raise InputError("no hypothesis has one gene; the map must start from the rows' own names")
     return gene_by_position, (
         f"{len(gene_by_position):,} rows become {gene_by_position.nunique():,} genes, each by "
-        f"{how}; {n - len(gene_by_position):,} rows with no gene, or with several, are left out"
+        f"{reduction_text}; {n_rows - len(gene_by_position):,} rows with no gene, or with several, "
+        "are left out"
     )
 
 
@@ -90,7 +92,8 @@ def keep_strongest_column_per_gene(
 ) -> Matrix:
     """Keep, for each gene, the column with the largest mean square, or mean if `by_mean`.
 
-    `positions` and `genes` are pairs of a column and a gene that it measures.
+    `positions` and `genes` are parallel arrays that pair columns with the genes they measure.
+    Columns with no gene, or with several, are left out with a note.
     """
     gene, summary = map_rows_to_single_genes(matrix.shape[1], positions, genes, "its strongest row")
     matrix = matrix.leaving_out(summary)
@@ -126,7 +129,11 @@ def _fill_gaps_of_testable_rows(matrix: Matrix, values: Array) -> Array:
 
 
 def combine_pvalues_by_gene(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
-    """Combine each gene's rows into one p-value by Bonferroni, which allows any dependence."""
+    """Combine each gene's rows into one p-value by Bonferroni, which allows any dependence.
+
+    `positions` and `genes` are parallel arrays that pair rows with genes. A gene takes the effect
+    of its row with the smallest p-value. Rows with no gene, or with several, are left out.
+    """
     gene, summary = map_rows_to_single_genes(
         hypotheses.n, positions, genes, "its smallest p-value times its rows"
     )
@@ -147,9 +154,10 @@ def combine_pvalues_by_gene(hypotheses: Hypotheses, positions: Array, genes: Arr
 def sum_transcripts_by_gene(values: Array, genes: Array) -> Array:
     """Sum transcripts into genes, and return samples × genes × (counts, abundances, lengths).
 
-    `values` has the same layout with transcripts for genes, and `genes` numbers each one's gene. A
-    gene's length in a sample is the mean of its transcripts', weighted by abundance. Where it has
-    no abundance, it is the geometric mean of its lengths in the other samples.
+    `values` is samples × transcripts × the same three, and `genes` has each transcript's gene
+    number. A gene's length in a sample is the mean length of its transcripts, weighted by
+    abundance. In a sample that does not express the gene, the geometric mean of its lengths in the
+    other samples is used.
     """
 
     def sum_by_gene(rows: Array) -> Array:
@@ -171,9 +179,11 @@ def sum_transcripts_by_gene(values: Array, genes: Array) -> Array:
 
 
 def length_scaled_counts(values: Array) -> Array:
-    """Return the abundances times the mean length over samples, scaled to each sample's depth.
+    """Return counts (samples × genes) that are corrected for differences in transcript length.
 
-    These are the "lengthScaledTPM" counts that Soneson, Love and Robinson (2015) give to limma.
+    `values` is samples × genes × (counts, abundances, lengths). Each abundance is multiplied by the
+    gene's mean length, and each sample is scaled back to its total count. These are the
+    "lengthScaledTPM" counts that Soneson, Love and Robinson (2015) give to limma.
     """
     counts, abundances, lengths = values.transpose(2, 0, 1)
     scaled = abundances * lengths.mean(axis=0)

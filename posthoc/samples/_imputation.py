@@ -49,9 +49,9 @@ def warn_of_group_imputation(matrix: Matrix, groups: Array | None) -> Caveats:
             # Small counts lie within a few steps of their centre, and so are tied with it anyway.
             is_inside &= np.ptp(group_values, axis=1) > _MIN_RANGE_IN_STEPS * step
             deviations = (group_values - middle)[is_inside] / step
-            n_ties += _count_ties_at_offset(deviations, 0, name)
+            n_ties += _count_values_at_offset(deviations, 0, name)
             n_chance_ties += np.mean(
-                [_count_ties_at_offset(deviations, offset, "mean") for offset in _CONTROL_OFFSETS]
+                [_count_values_at_offset(deviations, offset, "mean") for offset in _CONTROL_OFFSETS]
             )
         if (
             n_ties
@@ -69,14 +69,15 @@ def warn_of_group_imputation(matrix: Matrix, groups: Array | None) -> Caveats:
     return ()
 
 
-def _count_ties_at_offset(deviations: Array, offset: int, centre: str) -> float:
-    """Count the values that lie `offset` rounding steps from their row's centre.
+def _count_values_at_offset(deviations: Array, offset: int, centre_kind: str) -> float:
+    """Count the values that lie `offset` rounding steps from their row's mean or median.
 
-    `deviations` holds their distances from the centre, in steps.
+    `deviations` (rows × samples) holds their signed distances from it, in units of the last digit.
+    If `centre_kind` is "median", the one or two middle values of each row do not count.
     """
     counts = (np.abs(deviations - offset) <= _TIE_TOLERANCE_IN_STEPS).sum(axis=1)
     n_middle_values = (
-        0 if centre == "mean" else 2 - deviations.shape[1] % 2
+        0 if centre_kind == "mean" else 2 - deviations.shape[1] % 2
     )  # a median is among its values
     return float(np.maximum(counts - n_middle_values, 0).sum())
 

@@ -1,4 +1,4 @@
-"""Weighted least squares of many rows on the same columns, each row on the samples that it has."""
+"""Weighted least squares of many hypotheses on one design, each without its missing samples."""
 
 import numpy as np
 
@@ -8,16 +8,21 @@ from posthoc.samples._within import BlockProjection
 
 
 def weighted_basis(columns: Array, weights: Array, within: BlockProjection) -> Array:
-    """Return an orthonormal basis (as rows) of `columns`, with each sample scaled by √weight."""
+    """Return an orthonormal basis (vectors × samples) of the weighted regressors in `columns`.
+
+    `columns` is regressors × samples. Each sample is scaled by √weight, and `within` then removes
+    the block effects.
+    """
     roots = np.sqrt(weights / weights.max())
     return orthonormal_row_basis(within.without_block_effects(columns * roots, roots))
 
 
 def weighted_basis_per_row(columns: Array, root_weights: Array, within: BlockProjection) -> Array:
-    """Return an orthonormal basis of the weighted `columns` for each row, as rows × K × samples.
+    """Return an orthonormal basis of the regressors under each row's own weights.
 
-    `columns` is K × samples, and `root_weights` has √weight, or 0 for a gap. Where the gaps make a
-    column follow from the others, its vector is 0.
+    `columns` is K regressors × samples, and `within` removes their block effects. `root_weights`
+    (rows × samples) has √weight, or 0 for a missing value. The result is rows × K × samples. A
+    regressor that is redundant on a row's remaining samples gets a vector of zeros.
     """
     # This is Gram-Schmidt, run on all the rows at once.
     bases = np.zeros((len(root_weights), *columns.shape))
@@ -37,7 +42,10 @@ def project_on_row_bases(values: Array, bases: Array) -> Array:
 
 
 class LeastSquares:
-    """A weighted least-squares fit on the blocks and on `columns` (K × samples, orthonormal)."""
+    """A weighted least-squares fit of block effects and regressors, which allows missing values.
+
+    `columns` holds the orthonormal regressors, as K × samples, and `within` has the blocks.
+    """
 
     def __init__(
         self, columns: Array, within: BlockProjection, weights: Array | None = None
@@ -49,7 +57,8 @@ class LeastSquares:
     def residuals(self, values: Array) -> tuple[Array, Array]:
         """Return the weighted residuals of `values` (rows × samples), and 1 − leverage for each.
 
-        Both are 0 at a gap. The second sums to a row's residual degrees of freedom.
+        Both arrays have the shape of `values`, and are 0 where a value is missing. Each row of the
+        second sums to that row's residual degrees of freedom.
         """
         within, present = self._within, self._within.is_usable_value(values)
         # Without gaps all rows share one basis. With gaps, each row needs a basis of its own.

@@ -42,7 +42,10 @@ _MAX_PROBE_COLUMNS = 512
 
 @dataclass(frozen=True, eq=False)
 class ZeroVarianceDirections:
-    """Orthonormal rows, directions × samples, along which no hypothesis varies."""
+    """Weighted sums of the samples along which the data do not vary, as after removing a batch.
+
+    `directions` holds the weights as orthonormal rows, directions × samples.
+    """
 
     directions: Array
     is_exact: bool  # and not only nearly so
@@ -52,7 +55,9 @@ class ZeroVarianceDirections:
 class Matrix:
     """A matrix of samples × hypotheses, with metadata that every transform passes on.
 
-    `data` is an array, a memory map or a sparse matrix.
+    `data` is an array, a memory map or a sparse matrix. It is read in "tiles", which are runs of
+    columns small enough for the cache. The checks look only at its "probe", which is a few hundred
+    evenly spaced hypotheses.
     """
 
     data: Any
@@ -330,7 +335,11 @@ class Matrix:
 
 
 def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
-    """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
+    """Return an array, DataFrame, sparse matrix or AnnData object as a checked `Matrix`.
+
+    A `Matrix`, such as subjects' maps, is passed through. With `skip_missing`, hypotheses with a
+    missing value are left untested instead of being refused.
+    """
     if isinstance(X, Matrix):
         return replace(X, skip_missing=True) if skip_missing else X
     samples = labels = sheet = metadata = annotations = None
@@ -373,7 +382,8 @@ def gene_name_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
 def _restore_metadata(matrix: Matrix, metadata: Any) -> Matrix:
     """Return the matrix with the metadata that `as_frame` stored in its DataFrame.
 
-    The frame may have been sorted or cut since, so the sheet and the places are matched by name.
+    The frame may have been sorted or cut since. The sheet is therefore matched by sample name, and
+    a brain geometry is restored only if the columns are unchanged.
     """
     sheet, geometry = metadata.sheet, metadata.geometry
     if sheet is not None:
@@ -397,7 +407,11 @@ def _restore_metadata(matrix: Matrix, metadata: Any) -> Matrix:
 def attach_heading_and_annotations(
     frame: pd.DataFrame, heading: str | None, annotations: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """Store the heading and other names of the frame's columns for `as_matrix`, and return it."""
+    """Store what describes the hypotheses in the frame's `attrs`, and return the same frame.
+
+    `heading` says what the columns are, such as "gene", and `annotations` has their other names.
+    `as_matrix` reads both back.
+    """
     metadata = Matrix(None, heading=heading, annotations=annotations)
     frame.attrs[_METADATA_KEY] = AttrsEntry.from_content(metadata, heading=heading or "")
     return frame
@@ -414,7 +428,10 @@ def refuse_missing_sample_values(values: pd.Series, name: str, remedy: str = "")
 
 
 def aligned_sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
-    """Return one value for each sample, in the matrix's order. A missing one is an error."""
+    """Return `values` as a Series in the order of the matrix's samples. Refuse a missing value.
+
+    `values` has one entry per sample, or names a column of the sheet. `name` is for messages.
+    """
     column = matrix.by_sample(values, name)
     if not isinstance(column, pd.Series):
         raise InputError(f"{name} must be one-dimensional; got shape {column.shape}")
@@ -441,7 +458,10 @@ def is_varying(values: Array) -> Array:
 
 
 def rescaled_varying_rows(values: Array) -> Array:
-    """Return the non-constant rows, shifted and scaled so that their powers cannot overflow."""
+    """Return the non-constant rows, each less its first value and scaled into [−1, 1].
+
+    The scaling keeps squares and higher powers from overflowing.
+    """
     shifted = values - values[:, :1]
     size = np.abs(shifted).max(axis=1)
     return shifted[size > 0] / size[size > 0, None]

@@ -50,7 +50,11 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
 def merge_samples_by_code(
     matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mean: bool
 ) -> Matrix:
-    """Sum or average the rows with each code 0, 1, … into one sample. Code -1 is left out."""
+    """Merge the samples that share a code into one, by their sum or, with `mean`, their average.
+
+    `codes` numbers the merged samples from 0, with -1 for a sample to leave out, and `names` names
+    them. `unit` says what each is, such as "donor", for the methods text.
+    """
     data = sum_rows_by_code(matrix, codes)
     if mean:
         data /= np.bincount(codes[codes >= 0])[:, None]
@@ -60,7 +64,10 @@ def merge_samples_by_code(
 
 
 def merge_sheet_rows(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
-    """Return a sheet with a row for each code, and the columns that are constant within codes."""
+    """Return a sheet with one row per code, and only the columns that are constant within codes.
+
+    `codes` has a number from 0 for each row of `sheet`, or -1 to leave it out.
+    """
     rows = np.flatnonzero(codes >= 0)
     first = rows[np.unique(codes[rows], return_index=True)[1]]
     levels = (level_codes(values) for _, values in sheet.items())

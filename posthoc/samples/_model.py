@@ -15,9 +15,10 @@ _MIN_SUBJECTS_OF_LARGE_ARM = 5
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A linear model as orthonormal vectors over the samples, the tested ones first.
+    """A linear model of the samples, stored as an orthonormal basis of its design.
 
-    The constant of each block is left out: the data are centred within the blocks instead.
+    The first `n_tested` rows of `basis` span the tested terms, and the rest the covariates. The
+    blocks' intercepts are not in the basis: the data are centred within the blocks instead.
     """
 
     basis: Array  # vectors × samples
@@ -37,7 +38,10 @@ class Model:
 
     @cached_property
     def block_projection(self) -> BlockProjection:
-        """The projection that removes block effects. A single constant is in `nuisance`."""
+        """The projection that removes block effects.
+
+        Without blocks it changes nothing, since the intercept is then a row of `nuisance`.
+        """
         if not (self.has_constant and self.blocks.any()):
             return BlockProjection()
         if self.contrasts is None:
@@ -58,7 +62,7 @@ class Model:
 
     @property
     def layout(self) -> str:
-        """The class of design, by its group sizes and df, under which error rates are listed."""
+        """The name of the kind of design, such as "similar groups", for looking up error rates."""
         if not self.has_constant:
             return classify_group_layout([len(self.blocks)], self.df)
         if self.arm_sizes and 2 <= min(self.arm_sizes) < min(
@@ -69,13 +73,16 @@ class Model:
 
     @property
     def group_sizes(self) -> list[int]:
-        """The sizes of the groups that are compared. It is empty for a slope."""
+        """The sizes of the compared groups.
+
+        The list is empty for a slope, and if there are more than (n + 1)/2 groups of n samples.
+        """
         sizes = [] if self.groups is None or self.is_slope else np.bincount(self.groups).tolist()
         return sizes if 2 * len(sizes) <= len(self.blocks) + 1 else []
 
     @property
     def has_subjects(self) -> bool:
-        """Whether each block gives one value of the contrast, as a pair does."""
+        """Whether the blocks are the independent units, as pairs and repeated measures are."""
         return self.swaps_subjects or bool(
             self.blocks.any() and np.bincount(self.blocks).max() <= 2
         )
@@ -103,7 +110,11 @@ class Model:
         )
 
     def remove_block_effects(self, values: Array) -> Array:
-        """Return each row centred within blocks, or projected on the subjects' own contrasts."""
+        """Return `values` (rows × samples) without the effects of the blocks.
+
+        The block means are subtracted, unless the model has no constant. A model with `contrasts`
+        keeps only the part of the values that lies in those within-subject contrasts.
+        """
         if self.contrasts is not None:
             return self.block_projection.without_block_effects(values)
         return subtract_block_means(values, self.blocks) if self.has_constant else values
@@ -122,7 +133,10 @@ def subtract_block_means(rows: Array, blocks: Array) -> Array:
 
 
 def orthonormal_row_basis(rows: Array) -> Array:
-    """Return an orthonormal basis, as rows, of the span of `rows`, whose lengths are at most 1."""
+    """Return orthonormal rows that span the same space as `rows`.
+
+    No row may be longer than 1, since the tolerance for the rank is absolute.
+    """
     if len(rows) == 0:
         return rows
     _, singular_values, directions = np.linalg.svd(rows, full_matrices=False)
@@ -130,7 +144,10 @@ def orthonormal_row_basis(rows: Array) -> Array:
 
 
 def two_group_model(in_first: Array, blocks: Array) -> Model:
-    """Return the model of two groups within blocks, which the checks use for its residuals."""
+    """Return the `Model` that compares two groups within blocks, for the checks on the samples.
+
+    `in_first` is a mask of the first group's samples. The model has no `effect_weights`.
+    """
     basis = orthonormal_row_basis(
         subtract_block_means(in_first[None] / np.sqrt(len(blocks)), blocks)
     )

@@ -19,11 +19,11 @@ from posthoc.samples._model import Model
 # On real noise at α = 5%, a permutation test erred in 21 to 100% of null studies with unequal
 # spreads. Weighting the samples where either of the first two limits is passed left 2 to 12%.
 
-# The inflation is a high quantile of the contrast's variance over the hypotheses, divided by its
+# The excess is a high quantile of the contrast's variance over the hypotheses, divided by its
 # median over shuffles of the design. A high quantile finds noise that differs in only some rows.
-_MAX_VARIANCE_INFLATION = 1.15
-_N_SHUFFLES_FOR_INFLATION = 60
-_INFLATION_QUANTILE = 0.95
+_MAX_VARIANCE_EXCESS = 1.15
+_N_SHUFFLES_FOR_EXCESS = 60
+_UPPER_VARIANCE_QUANTILE = 0.95
 # The variance on one side of the contrast over that on the other.
 _MAX_VARIANCE_RATIO = 1.6
 # A warning also needs a permutation test, by either measure, at this conventional level.
@@ -34,7 +34,7 @@ _OBVIOUS_VARIANCE_RATIO = 4
 # More groups than this are not compared as sides. This is a judgement.
 _MAX_GROUPS = 12
 # With fewer hypotheses both measures are unsteady, and must beat every shuffle too.
-_MIN_HYPOTHESES_FOR_STEADY_MEASURES = 100
+_MIN_HYPOTHESES_WITHOUT_SHUFFLE_TEST = 100
 # With fewer hypotheses, the weights are drawn towards equal ones.
 _MIN_HYPOTHESES_FOR_FULL_WEIGHTS = 10
 # The error rates above were measured with this many rounds.
@@ -42,10 +42,11 @@ _N_REWEIGHTING_ROUNDS = 3
 
 
 class _SquaredResiduals(NamedTuple):
-    """Relative squared residuals (`squares`, hypotheses × units), with each unit's design.
+    """The squared residuals of the independent units, with each unit's place in the design.
 
-    A unit is a sample, or a subject's own contrast. `shares` are the units' squared weights in the
-    contrast, and `sides` and `blocks` are codes from 0.
+    A unit is a sample, or for repeated measures a subject. `squares` is hypotheses × units,
+    relative to each hypothesis's mean square. `shares` are the units' squared weights in the
+    contrast. `sides` codes the groups that the contrast compares, and `blocks` the blocks.
     """
 
     squares: Array
@@ -53,67 +54,78 @@ class _SquaredResiduals(NamedTuple):
     sides: Array
     blocks: Array
 
-    def variance_ratio(self, order: Array | slice = slice(None)) -> float:
-        """Return the largest variance ratio between sides, with the design permuted by `order`."""
+    def variance_ratio_between_sides(self, permutation: Array | slice = slice(None)) -> float:
+        """Return the largest ratio between the variance of one compared group and the rest's.
+
+        `permutation` reassigns the units' groups and weights. By default they stay as observed.
+        """
         return _largest_variance_ratio(
-            self.squares.mean(axis=0), self.shares[order], self.sides[order]
+            self.squares.mean(axis=0), self.shares[permutation], self.sides[permutation]
         )
 
-    def upper_variance_quantiles(self, orders: Array) -> Array:
-        """Return, for each order of the shares, the 95% quantile of the contrast's variance."""
-        return np.quantile(self.squares @ self.shares[orders].T, _INFLATION_QUANTILE, axis=0)
+    def upper_contrast_variances(self, permutations: Array) -> Array:
+        """Return the 95% quantile over hypotheses of the contrast's variance, per permutation.
 
-    def variance_inflation(self, orders: Array) -> float:
-        """Return the upper variance quantile of the observed order over its median in shuffles.
-
-        `orders` is orders × units, and its first row is the observed one.
+        `permutations` is permutations × units. Each row reassigns the contrast's weights to the
+        units.
         """
-        quantiles = self.upper_variance_quantiles(orders)
+        return np.quantile(
+            self.squares @ self.shares[permutations].T, _UPPER_VARIANCE_QUANTILE, axis=0
+        )
+
+    def variance_excess_over_shuffles(self, permutations: Array) -> float:
+        """Return how many times noisier the observed contrast is than a shuffled one.
+
+        `permutations` is permutations × units, with the identity first. The result is the
+        identity's value of `upper_contrast_variances`, divided by the median of the others.
+        """
+        quantiles = self.upper_contrast_variances(permutations)
         return float(quantiles[0] / max(np.median(quantiles[1:]), 1e-300))
 
 
 def describe_unequal_noise(matrix: Matrix, model: Model) -> str | None:
-    """Describe the evidence of heteroscedasticity that misleads this contrast, or return None.
+    """Return a phrase on how the samples' unequal variances distort the test, or else None.
 
-    Sign flips allow any noise, so a mean and a paired difference need no check.
+    Sign flips allow any variances, so a mean and a paired difference need no check.
     """
     if not model.has_constant or model.n_tested == 0 or model.df < 2:
         return None
     if (
         squared := _squared_residuals_by_unit(
-            *_residuals_and_their_df(_scaled_probe_rows(matrix), model), model
+            *_residuals_and_their_df(_scaled_subset_of_rows(matrix), model), model
         )
     ) is None:
         return None
-    orders = np.array(list(shuffle_within_blocks(squared.blocks, _N_SHUFFLES_FOR_INFLATION)))
-    is_steady = len(squared.squares) >= _MIN_HYPOTHESES_FOR_STEADY_MEASURES
-    if (ratio := squared.variance_ratio()) > _MAX_VARIANCE_RATIO and (
-        is_steady or ratio >= max(map(squared.variance_ratio, orders))
+    permutations = np.array(list(shuffle_within_blocks(squared.blocks, _N_SHUFFLES_FOR_EXCESS)))
+    is_steady = len(squared.squares) >= _MIN_HYPOTHESES_WITHOUT_SHUFFLE_TEST
+    if (ratio := squared.variance_ratio_between_sides()) > _MAX_VARIANCE_RATIO and (
+        is_steady or ratio >= max(map(squared.variance_ratio_between_sides, permutations))
     ):
         return f"the variance is {ratio:.3g} times as large on one side of the contrast"
-    inflation = squared.variance_inflation(orders)
-    if inflation > _MAX_VARIANCE_INFLATION and (
-        is_steady or squared.upper_variance_quantiles(orders).argmax() == 0
+    excess = squared.variance_excess_over_shuffles(permutations)
+    if excess > _MAX_VARIANCE_EXCESS and (
+        is_steady or squared.upper_contrast_variances(permutations).argmax() == 0
     ):
         return (
             "the samples that weigh most in the contrast are the noisiest, which makes some "
-            f"squared statistics {inflation:.3g} times too large"
+            f"squared statistics {excess:.3g} times too large"
         )
     return None
 
 
 def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
-    """Return whether unequal noise follows the design more than it does in shuffled samples.
+    """Return whether the link between the samples' variances and the design is beyond chance.
 
-    Real samples differ in their noise, so in a small study the noisy ones often fall on one side.
-    That is reason enough for weights, which cost little, but not for a warning.
+    That takes a permutation test at 5%, or a variance ratio over 4. Real samples differ in their
+    noise, so in a small study the noisy ones often fall in one group by chance. That is reason
+    enough for weights, which cost little, but not for a warning.
     """
-    values = _scaled_probe_rows(matrix)
+    values = _scaled_subset_of_rows(matrix)
     squared = _squared_residuals_by_unit(*_residuals_and_their_df(values, model), model)
     assert squared is not None
-    if squared.variance_ratio() > _OBVIOUS_VARIANCE_RATIO:
+    if squared.variance_ratio_between_sides() > _OBVIOUS_VARIANCE_RATIO:
         return True
-    orders = np.array(
+    permutations = np.array(
         list(
             shuffle_within_blocks(
                 squared.blocks if model.has_subjects else model.blocks, _N_SHUFFLES_FOR_WARNING
@@ -122,7 +134,10 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     )
     if model.has_subjects:
         measures = np.column_stack(
-            [list(map(squared.variance_ratio, orders)), squared.upper_variance_quantiles(orders)]
+            [
+                list(map(squared.variance_ratio_between_sides, permutations)),
+                squared.upper_contrast_variances(permutations),
+            ]
         )
     else:  # fitted again, since the residuals of a small group are tied to each other
         adjusted = LeastSquares(model.nuisance, model.block_projection).residuals(values)[0]
@@ -130,12 +145,12 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
         refitted = (
             _squared_residuals_by_unit(*_residuals_and_their_df(adjusted[:, order], model), model)
             or squared
-            for order in orders
+            for order in permutations
         )
-        identity_order = np.arange(len(squared.shares))[None]
+        identity = np.arange(len(squared.shares))[None]
         measures = np.array(
             [
-                [refit.variance_ratio(), refit.upper_variance_quantiles(identity_order)[0]]
+                [refit.variance_ratio_between_sides(), refit.upper_contrast_variances(identity)[0]]
                 for refit in refitted
             ]
         )
@@ -144,8 +159,11 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     return bool(pvalues.min() <= _WARNING_LEVEL)
 
 
-def _scaled_probe_rows(matrix: Matrix) -> Array:
-    """Return the testable rows of the matrix's probe (rows × samples), each scaled to 0 to 1."""
+def _scaled_subset_of_rows(matrix: Matrix) -> Array:
+    """Return a few hundred evenly spaced hypotheses (rows × samples), each scaled into [0, 1].
+
+    Constant rows, and those with too few values to test, are left out.
+    """
     values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
     return scale_rows_to_unit_maximum(values[matrix.enough_values(values)], centre=True)
 
@@ -160,13 +178,17 @@ def _residuals_and_their_df(values: Array, model: Model) -> tuple[Array, Array]:
 def _squared_residuals_by_unit(
     residuals: Array, residual_df: Array, model: Model
 ) -> _SquaredResiduals | None:
-    """Return the relative squared residuals by sample or subject, or None if there are too few."""
+    """Return the squared residuals of each sample or, for repeated measures, of each subject.
+
+    `residual_df` is 1 − leverage for each residual. Return None if no hypothesis has residual
+    variance, or if fewer than three samples or subjects have a residual.
+    """
     squares, has_residual = _relative_squared_residuals(residuals, residual_df)
     if len(squares) == 0:
         return None
     shares, sides, blocks = (
         (model.basis[: model.n_tested] ** 2).mean(axis=0),
-        contrast_side_of_each_sample(model),
+        compared_group_codes(model),
         model.blocks,
     )
     if model.has_subjects:
@@ -190,7 +212,11 @@ def _squared_residuals_by_unit(
 
 
 def _relative_squared_residuals(residuals: Array, residual_df: Array) -> tuple[Array, Array]:
-    """Return e²/(1 − h), scaled to mean 1 in each row, and a mask of samples with a residual."""
+    """Return the squared residuals relative to their row's mean, and a mask of samples with any.
+
+    Both arguments are rows × samples. Each square is first divided by its `residual_df`, which is 1
+    − leverage. Rows without residual variance are dropped.
+    """
     has_residual = residual_df > 1e-6
     squares = np.divide(
         residuals**2, residual_df, out=np.zeros(residual_df.shape), where=has_residual
@@ -218,8 +244,13 @@ def scale_rows_to_unit_maximum(values: Array, centre: bool) -> Array:
     return values[sizes > 0] / sizes[sizes > 0, None]
 
 
-def contrast_side_of_each_sample(model: Model) -> Array:
-    """Return a code from 0 for each sample's side of the contrast, or all 0 if it has no sides."""
+def compared_group_codes(model: Model) -> Array:
+    """Return a code from 0 for each sample, which says in which compared group it lies.
+
+    For repeated measures, the group is the subject's arm. Otherwise, with one tested term, the code
+    is 1 where the contrast's weight is positive and 0 elsewhere. Other designs get all 0 if they
+    have no groups, or over 12.
+    """
     groups = np.zeros(len(model.blocks), int) if model.groups is None else model.groups
     if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
         lowest_group = np.full(model.blocks.max() + 1, groups.max())
@@ -242,7 +273,11 @@ def shuffle_within_blocks(blocks: Array, n_shuffles: int) -> Iterator[Array]:
 
 
 def _largest_variance_ratio(variances: Array, shares: Array, sides: Array) -> float:
-    """Return the largest ratio of the noise on one side to that elsewhere, weighted by `shares`."""
+    """Return the largest ratio, either way up, of one group's mean variance to that of the rest.
+
+    Each array has an entry per sample or subject. `sides` codes the groups, and `shares` weights
+    the means. With fewer than two groups the result is 1.
+    """
     totals, weights = np.bincount(sides, shares * variances), np.bincount(sides, shares)
     totals, weights = totals[weights > 1e-12], weights[weights > 1e-12]
     if len(weights) < 2:
@@ -253,10 +288,10 @@ def _largest_variance_ratio(variances: Array, shares: Array, sides: Array) -> fl
 
 
 def warn_of_unequal_noise(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
-    """Return the caveats of an unweighted test on heteroscedastic samples, if there are any.
+    """Warn if unequal variances among the samples invalidate an unweighted test; return caveats.
 
-    The warning is issued now, except for Welch's test. There it waits until a method is chosen,
-    since the reason depends on the method.
+    For Welch's test nothing is issued yet. One caveat is returned for permutation and one for
+    closed-form methods, and the warning waits until the method is chosen.
     """
     if matrix.is_noise_checked or (evidence := describe_unequal_noise(matrix, model)) is None:
         return ()
@@ -277,8 +312,9 @@ def warn_of_unequal_noise(matrix: Matrix, model: Model, *, is_welch: bool = Fals
 def estimate_sample_weights(matrix: Matrix, model: Model) -> Array:
     """Return each sample's weight: the inverse of its relative variance, scaled to mean 1.
 
-    They come from the fit without the tested variable, so no permutation of it changes them.
-    Those from the full model's residuals would find more, and err twice as often as allowed.
+    The variances come from the fit without the tested variable, so permuting that variable does not
+    change them. Weights from the full model's residuals would give more discoveries, but twice the
+    allowed error rate.
     """
     weights = np.ones(matrix.shape[0])
     for _ in range(_N_REWEIGHTING_ROUNDS):

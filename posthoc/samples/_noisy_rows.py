@@ -15,7 +15,7 @@ from posthoc.samples._least_squares import LeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._noise import (
-    contrast_side_of_each_sample,
+    compared_group_codes,
     scale_rows_to_unit_maximum,
     shuffle_within_blocks,
 )
@@ -122,14 +122,14 @@ def _samples_of_contrast(model: Model) -> _IndependentUnits:
     return _IndependentUnits(
         weights=identity[:, enters],
         residual_maker=model.residuals(identity)[np.ix_(enters, enters)],
-        sides=contrast_side_of_each_sample(model)[enters],
+        sides=compared_group_codes(model)[enters],
         blocks=model.blocks[enters],
     )
 
 
 def _subjects_of_contrast(model: Model) -> _IndependentUnits:
     """Return the subjects of a contrast within subjects, each with its estimate of the change."""
-    sample_sides = contrast_side_of_each_sample(model)
+    sample_sides = compared_group_codes(model)
     # The contrast gives the two arms opposite signs, which are undone so that subjects can be
     # shuffled between the arms.
     change = np.where(sample_sides == sample_sides[0], 1, -1) * model.basis[0]

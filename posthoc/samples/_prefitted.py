@@ -42,8 +42,12 @@ _MAX_ROUGH_OVERLAP_WITH_TESTED = 2e-3
 
 
 def find_zero_variance_directions(matrix: Matrix) -> ZeroVarianceDirections | None:
-    """Return the directions over the samples along which no hypothesis varies, if there are any."""
-    n, values = matrix.shape[0], _read_complete_rows(matrix)
+    """Find weighted sums of the samples along which the data do not vary, or return None.
+
+    Such directions are left when a batch is regressed out. None is also returned if the matrix is
+    sparse, has over 1,000 samples or too few hypotheses, or has duplicate samples.
+    """
+    n, values = matrix.shape[0], _read_some_complete_rows(matrix)
     if n < 4 or len(values) < max(_MIN_ROWS_PER_SAMPLE * n, _MIN_ROWS):
         return None
     values = values - values.mean(axis=1, keepdims=True)
@@ -80,8 +84,12 @@ def find_zero_variance_directions(matrix: Matrix) -> ZeroVarianceDirections | No
     return ZeroVarianceDirections(directions, bool(relative_size < _MAX_LOST_SINGULAR_VALUE))
 
 
-def _read_complete_rows(matrix: Matrix) -> Array:
-    """Return hypotheses × samples from all over the matrix, without gaps or constant rows."""
+def _read_some_complete_rows(matrix: Matrix) -> Array:
+    """Return evenly spaced hypotheses (rows × samples) that vary and have no missing value.
+
+    They are scaled together into [−1, 1]. No row is returned for a sparse matrix, for over 1,000
+    samples, or for fewer than two hypotheses per sample.
+    """
     n, m = matrix.shape
     if n > _MAX_SAMPLES or m < _MIN_ROWS_PER_SAMPLE * n or not isinstance(matrix.data, np.ndarray):
         return np.empty((0, n))
@@ -98,14 +106,18 @@ def _read_complete_rows(matrix: Matrix) -> Array:
 
 
 def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
-    """Warn if the samples have lost rank that the model does not account for."""
+    """Warn, and return a caveat, if something that the model lacks was regressed out beforehand.
+
+    The sign is that the samples have lost rank. The warning can stop a run only if the loss makes
+    the test too liberal.
+    """
     if (rank := matrix.lost_rank or find_zero_variance_directions(matrix)) is None:
         return ()
     lost = rank.directions
     unexplained = _basis_ignoring_rounding_error(model.residuals(lost))
     if len(unexplained) == 0:
         return ()
-    columns = _find_columns_spanning_lost_directions(matrix.described_by, model, unexplained)
+    columns = _find_regressed_out_columns(matrix.described_by, model, unexplained)
     tested = model.basis[: model.n_tested]
     # The residual variance is underestimated by this factor, since the test counts the lost df.
     df_inflation = model.df / max(model.df - len(unexplained), 1e-9)
@@ -119,7 +131,7 @@ def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
         # The share of the tested variable that the removed columns do not explain scales the error
         # too.
         spanned = orthonormal_row_basis(
-            np.vstack([_column_basis_beyond_nuisance(column, model) for column in columns])
+            np.vstack([_column_basis_beyond_covariates(column, model) for column in columns])
         )
         unconfounded_share = 1 - np.linalg.norm(tested @ spanned.T, 2) ** 2
         inflation = (
@@ -142,7 +154,10 @@ def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
 
 
 def _basis_ignoring_rounding_error(rows: Array) -> Array:
-    """Return orthonormal rows for what these unit rows span, beyond the traces of rounding."""
+    """Return an orthonormal basis of `rows`, without the directions that only rounding gives.
+
+    The rows have length at most 1. A direction needs a squared singular value over 0.02.
+    """
     if len(rows) == 0:
         return rows
     _, singular_values, directions = np.linalg.svd(rows, full_matrices=False)
@@ -150,13 +165,13 @@ def _basis_ignoring_rounding_error(rows: Array) -> Array:
 
 
 def _is_continuous_column(values: pd.Series) -> bool:
-    """Return whether a column holds numbers that are too many to be the names of batches."""
+    """Return whether a column holds only numbers, with more distinct ones than half its length."""
     numbers = pd.to_numeric(values.astype(object).astype(str), errors="coerce")
     return bool(numbers.notna().all() and 2 * numbers.nunique() > len(values))
 
 
-def _unit_regressors_of_column(values: pd.Series) -> Array:
-    """Return orthonormal rows for a column of the sheet: its slope, or a row for each level."""
+def _column_as_regressors(values: pd.Series) -> Array:
+    """Code a column of the sheet as orthonormal rows: one if it is continuous, or one per level."""
     if _is_continuous_column(values):
         numbers = values.astype(float).to_numpy()
         rows = (numbers - numbers.mean())[None]
@@ -166,27 +181,28 @@ def _unit_regressors_of_column(values: pd.Series) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _column_basis_beyond_nuisance(values: pd.Series, model: Model) -> Array:
-    """Return orthonormal rows for what a column would add to the untested part of the model."""
+def _column_basis_beyond_covariates(values: pd.Series, model: Model) -> Array:
+    """Return an orthonormal basis of a sheet's column, after blocks and covariates are removed."""
     rows, covariates = (
-        model.remove_block_effects(_unit_regressors_of_column(values)),
+        model.remove_block_effects(_column_as_regressors(values)),
         model.basis[model.n_tested :],
     )
     return orthonormal_row_basis(rows - rows @ covariates.T @ covariates)
 
 
-def _find_columns_spanning_lost_directions(
-    sheet: pd.DataFrame, model: Model, lost: Array
-) -> list[pd.Series]:
-    """Return the columns of the sheet that account for all the lost directions, if any do."""
+def _find_regressed_out_columns(sheet: pd.DataFrame, model: Model, lost: Array) -> list[pd.Series]:
+    """Return the sheet's columns whose removal would explain the lost rank, or an empty list.
 
-    def share_inside(rows: Array, space: Array) -> float:
+    `lost` holds the directions without variance, as orthonormal rows over the samples.
+    """
+
+    def share_of_rows_in_space(rows: Array, space: Array) -> float:
         """Return the mean squared length of the projections of unit `rows` on a `space`."""
         return float(((rows @ space.T) ** 2).sum() / len(rows))
 
     spaces = []
     for _, values in sheet.items():
-        rows = _unit_regressors_of_column(values)
+        rows = _column_as_regressors(values)
         if not np.isfinite(rows).all() or len(rows) == rows.shape[1]:  # as the samples' names are
             continue
         if 0 < len(space := orthonormal_row_basis(model.residuals(rows))) < model.df:
@@ -194,7 +210,9 @@ def _find_columns_spanning_lost_directions(
     # Prefer the smallest single column that covers the lost directions.
     spaces.sort(key=lambda pair: len(pair[1]))
     covering = [
-        values for values, space in spaces if share_inside(lost, space) > 1 - _SPAN_TOLERANCE
+        values
+        for values, space in spaces
+        if share_of_rows_in_space(lost, space) > 1 - _SPAN_TOLERANCE
     ]
     if covering:
         return covering[:1]
@@ -202,12 +220,12 @@ def _find_columns_spanning_lost_directions(
     parts = [
         (values, space)
         for values, space in spaces
-        if share_inside(space, lost) > 1 - _SPAN_TOLERANCE
+        if share_of_rows_in_space(space, lost) > 1 - _SPAN_TOLERANCE
     ]
     together = orthonormal_row_basis(np.vstack([lost[:0], *(space for _, space in parts)]))
     return (
         [values for values, _ in parts]
-        if share_inside(lost, together) > 1 - _SPAN_TOLERANCE
+        if share_of_rows_in_space(lost, together) > 1 - _SPAN_TOLERANCE
         else []
     )
 

@@ -27,9 +27,10 @@ class MedianF(NamedTuple):
     def from_sums_of_squares(
         cls, explained: Array, df1: int, unexplained: Array, df2: int, quantile: float = 0.5
     ) -> "MedianF":
-        """Compute the F quantile from each hypothesis's sums of squares.
+        """Compute each hypothesis's F statistic, and keep the `quantile` of those.
 
-        They must be scaled to be near 1 or below.
+        `explained` and `unexplained` have a sum of squares for each hypothesis. They must be scaled
+        to about 1 or less, since the floor on `unexplained` is absolute.
         """
         f = explained / np.maximum(unexplained, 1e-12) * df2 / df1
         return cls(
@@ -38,11 +39,14 @@ class MedianF(NamedTuple):
 
     @property
     def ratio_to_null(self) -> float:
-        """The value over the same quantile of the F distribution; near 1 without an effect."""
+        """The observed quantile of F, divided by the same quantile of the F distribution.
+
+        This is called the F ratio. It is near 1 if the term has no effect.
+        """
         return float(self.value / special.fdtri(self.df1, self.df2, self.quantile))
 
     @property
     def rough_pvalue(self) -> float:
-        """A rough probability of so high a ratio if the term has no effect."""
+        """A rough p-value of the term, which counts the hypotheses as ten independent ones."""
         df1, df2 = _N_EFFECTIVE_HYPOTHESES * self.df1, _N_EFFECTIVE_HYPOTHESES * self.df2
         return float(special.fdtrc(df1, df2, self.ratio_to_null))

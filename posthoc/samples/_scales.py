@@ -21,7 +21,8 @@ _N_CENTRING_ROUNDS = 5
 def transform_to_test_scale(matrix: Matrix, kind: str) -> Matrix:
     """Return values of this `kind` on the scale on which they are tested, usually log₂.
 
-    Counts stay as they are, since they are summed before they are normalised.
+    A value that stands for "not measured" becomes NaN, and logged intensities are centred in each
+    sample. Counts stay as they are, since they are summed before they are normalised.
     """
     matrix = replace(matrix, kind=kind)
     if kind in COUNT_KINDS:
@@ -50,7 +51,7 @@ def transform_to_test_scale(matrix: Matrix, kind: str) -> Matrix:
         np.log2(values, out=values)
         step = "The intensities were taken to log2"
         if (complete := _most_complete_columns(values)) is not None:
-            values -= _estimate_sample_levels(complete)[:, None]
+            values -= _estimate_sample_offsets(complete)[:, None]
             step += ", and each sample was centred on the hypotheses that vary least"
             step += ", so effects are relative to the typical one"
             matrix = replace(matrix, is_normalised=True)
@@ -59,17 +60,24 @@ def transform_to_test_scale(matrix: Matrix, kind: str) -> Matrix:
 
 
 def recentre_intensities(matrix: Matrix) -> Matrix:
-    """Centre logged intensities again after samples were dropped, on the steady hypotheses."""
+    """Subtract each sample's offset from logged intensities again, after samples were dropped.
+
+    The matrix is returned unchanged if too few hypotheses are complete enough to estimate offsets.
+    """
     complete = _most_complete_columns(matrix.data)
     return (
         matrix
         if complete is None
-        else replace(matrix, data=matrix.data - _estimate_sample_levels(complete)[:, None])
+        else replace(matrix, data=matrix.data - _estimate_sample_offsets(complete)[:, None])
     )
 
 
 def _most_complete_columns(logs: Array) -> Array | None:
-    """Return the complete columns, or else the nearly complete ones, or None if too few."""
+    """Return the columns of `logs` (samples × hypotheses) on which to normalise, or None.
+
+    They are those without missing values if there are 30, and otherwise the most complete quarter.
+    None means that some sample would have fewer than 30 values.
+    """
     observed_shares = np.isfinite(logs).mean(axis=0)
     if (observed_shares == 1).sum() >= _MIN_HYPOTHESES_TO_NORMALISE:
         return logs[:, observed_shares == 1]
@@ -79,10 +87,10 @@ def _most_complete_columns(logs: Array) -> Array | None:
     return logs[:, is_taken] if is_enough else None
 
 
-def _estimate_sample_levels(logs: Array) -> Array:
-    """Estimate each sample's overall level from `logs` (samples × hypotheses).
+def _estimate_sample_offsets(logs: Array) -> Array:
+    """Estimate by how much each sample of `logs` (samples × hypotheses) is shifted as a whole.
 
-    Hypotheses that change vary most, so only the half with the least variance is used.
+    Hypotheses with a real effect vary most, so only the half with the least variance is used.
     """
     logs = logs - np.nanmean(logs, axis=0)
     levels = np.nanmedian(logs, axis=1)
@@ -95,7 +103,10 @@ def _estimate_sample_levels(logs: Array) -> Array:
 
 
 def subtract_null_value(matrix: Matrix, value: float) -> Matrix:
-    """Return the matrix less the mean under the null hypothesis, which must be a finite number."""
+    """Subtract `value`, the mean under the null hypothesis, from every entry of the matrix.
+
+    Refuse a `value` that is not a finite number.
+    """
     if not (isinstance(value, numbers.Real) and np.isfinite(value)):
         raise InputError(f"{option('null_value')} must be a finite number; got {value!r}")
     if value == 0:

@@ -87,7 +87,10 @@ _MAX_SAMPLES_COMPARED = 200
 
 
 def is_named_like_subjects(column: str) -> bool:
-    """Return whether a column is named like subjects. The "id" of "cluster_id" does not count."""
+    """Return whether a column's name suggests subjects, as "donor", "mouse" and "id" do.
+
+    The "id" of "cluster_id" does not count.
+    """
     return (
         _SUBJECT_COLUMN_PATTERN.search(
             re.sub(rf"{_CELL_TYPE_COLUMN_PATTERN.pattern}[\W_]*id", "", column)
@@ -104,7 +107,7 @@ def is_named_like_cell_types(column: str) -> bool:
 
 
 def is_named_like_samples(column: str) -> bool:
-    """Return whether a column is named like what was sampled: subjects, or their specimens."""
+    """Return whether a column's name suggests subjects or specimens, as "donor" and "sample" do."""
     return is_named_like_subjects(column) or _SAMPLE_COLUMN_PATTERN.search(column) is not None
 
 
@@ -119,9 +122,10 @@ def note_result_limited_to_levels(column: str, count: int) -> Caveat:
 
 
 def split_names_into_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
-    """Split sample names into the parts that some share, as columns `stem`1, `stem`2 and so on.
+    """Return a table of the parts of sample names that may group the samples, as "m1" in "m1_a".
 
-    Each part is tried alone, and joined with all the parts before it.
+    The names are split into words. Each word is tried alone, and joined with the words before it.
+    Up to six parts that repeat but are not constant become the columns `stem`1, `stem`2 and so on.
     """
     tokens = pd.DataFrame([_NAME_TOKEN_PATTERN.findall(str(name)) for name in names]).fillna("")
     tokens = tokens.loc[:, tokens.nunique() > 1]
@@ -145,20 +149,27 @@ def is_name_part_column(column: object) -> bool:
 def add_name_part_columns(
     sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str
 ) -> pd.DataFrame:
-    """Return the sheet with a further column for each part that some of these names share."""
+    """Return the sheet with a column for each repeating part of the names, as "m1" in "m1_a".
+
+    The columns are called `stem`1, `stem`2 and so on. Existing columns are not replaced.
+    """
     parts = split_names_into_parts(names, stem)
     return sheet.assign(**{n: part.to_numpy() for n, part in parts.items() if n not in sheet})
 
 
 @dataclass(frozen=True, eq=False)
-class _FitResiduals:
+class _ModelResiduals:
     """A model with its `residuals`, as samples × hypotheses with columns of length 1."""
 
     residuals: Array
     model: Model
 
     def extra_sum_of_squares(self, levels: Array) -> tuple[Array, int]:
-        """Return each hypothesis's extra sum of squares from adding this factor, and its df."""
+        """Return what a further factor explains of each hypothesis's residuals, and the df it adds.
+
+        `levels` has each sample's level of the factor, as a code from 0. The residuals have length
+        1, so each sum of squares is a share of them.
+        """
         from scipy import sparse
 
         # The levels' indicators, scaled to length 1, are orthonormal rows.
@@ -182,7 +193,8 @@ class _FitResiduals:
     def median_f(self, levels: Array, baseline: tuple[Array | float, int]) -> MedianF:
         """Return the median F statistic of adding a factor with these levels to the model.
 
-        `baseline` has the extra sums of squares and the df of a coarser factor, which do not count.
+        `baseline` is the result of `extra_sum_of_squares` for a coarser factor, or (0, 0). Only
+        what `levels` explains beyond that factor counts. With too few df, the statistic is 0.
         """
         explained, df = self.extra_sum_of_squares(levels)
         df1, df2 = df - baseline[1], self.model.df - df
@@ -192,30 +204,34 @@ class _FitResiduals:
 
 
 @dataclass(frozen=True, eq=False)
-class _CandidateUnit:
-    """A grouping of the samples that may be the true unit of replication."""
+class _CandidateGrouping:
+    """A grouping of the samples whose levels, such as subjects, may be the true replicates."""
 
     name: str
     example: object  # the first sample's value, for a message
     levels: Array  # of each sample, from 0
-    uncrossed_levels: Array | None = None  # the column's own, if `levels` cross it with the groups
-    factors: tuple[str, ...] = ()  # of the model, if its levels are only the cells of those
+    uncrossed_levels: Array | None = None  # the column's codes, if crossed with the groups
+    factors: tuple[str, ...] = ()  # the model's factors, if `levels` only combines those
 
     @property
-    def is_named_like_unit(self) -> bool:
+    def has_subject_like_name(self) -> bool:
+        """Whether the column is named like subjects, or is a part of the samples' names."""
         return is_named_like_subjects(self.name) or is_name_part_column(self.name)
 
     @property
-    def is_measurement(self) -> bool:
-        """Whether most of its values occur once, as ages do, so that ties are by chance."""
-        return not self.is_named_like_unit and bool(np.median(np.bincount(self.levels)) < 2)
+    def has_mostly_unique_values(self) -> bool:
+        """Whether most values occur once, as ages do, in a column not named like subjects.
+
+        Its ties are then by chance, and it is no grouping.
+        """
+        return not self.has_subject_like_name and bool(np.median(np.bincount(self.levels)) < 2)
 
 
 def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     """Warn of pseudoreplication or serial correlation among the samples, and return caveats."""
     if model.contrasts is not None:
         return warn_of_dependent_samples(*_reduce_to_subject_contrasts(matrix, model))
-    fit = _fit_probe_residuals(matrix, model)
+    fit = _fit_subset_of_hypotheses(matrix, model)
     if fit is None:
         return ()
     has_few_groups = model.groups is not None and model.groups.max() < min(
@@ -227,13 +243,15 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         else np.zeros(matrix.shape[0], int)
     )
     candidates = [
-        each for each in _find_candidate_units(matrix, model, groups) if not each.is_measurement
+        each
+        for each in _find_candidate_groupings(matrix, model, groups)
+        if not each.has_mostly_unique_values
     ]
-    level = _FALSE_ALARM_RATE / max(len(candidates), 1)
+    alpha = _FALSE_ALARM_RATE / max(len(candidates), 1)
     significant = [
         (c, r)
         for c in candidates
-        if (r := _f_ratio_if_significant(fit, c, groups, level)) is not None
+        if (r := _f_ratio_if_significant(fit, c, groups, alpha)) is not None
     ]
     units = [(candidate, ratio) for candidate, ratio in significant if not candidate.factors]
     # Levels that are only the cells of the model's factors limit the result, but are no fault.
@@ -241,12 +259,12 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         cells = matrix.described_by[list(significant[0][0].factors)].drop_duplicates()
         return (note_result_limited_to_levels(" and ".join(cells), len(cells)),)
     if not units:
-        return _warn_of_serial_correlation(fit, model) or _warn_of_similar_sample_sets(
+        return _warn_of_serial_correlation(fit, model) or _warn_of_hidden_sample_clusters(
             fit, matrix.described_by
         )
     # Merging by the coarsest unit mends the finer ones too.
     unit, ratio = min(units, key=lambda each: each[0].levels.max())
-    if unit.uncrossed_levels is not None and not unit.is_named_like_unit:
+    if unit.uncrossed_levels is not None and not unit.has_subject_like_name:
         # A column that repeats within the groups may hold types of cells.
         donors = _find_donor_column(matrix.described_by)
         if donors is not None or is_named_like_cell_types(unit.name):
@@ -269,7 +287,11 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
 
 
 def _find_donor_column(sheet: pd.DataFrame) -> str | None:
-    """Return the first column that is named like subjects or samples, and whose levels repeat."""
+    """Return the name of the first column that seems to hold the cells' donors, or None.
+
+    It is named like subjects or samples but not like a batch, and it has several levels, with at
+    least two rows to a level on average.
+    """
     for name, values in sheet.items():
         is_named = is_named_like_samples(str(name)) and not re.search(
             r"(?i)lane|batch|run|plate", str(name)
@@ -280,7 +302,11 @@ def _find_donor_column(sheet: pd.DataFrame) -> str | None:
 
 
 def _warn_of_unmerged_cells(type_column: str, donor_column: str | None, n_rows: int) -> Caveat:
-    """Warn of rows that are cells. Merging them by type would leave each donor in every sample."""
+    """Warn that the rows are single cells and not independent samples, and return the caveat.
+
+    The advice is to merge them by donor. Merging by cell type would leave each donor in every
+    sample.
+    """
     merge = (
         option("pseudobulk", donor_column)
         if donor_column
@@ -295,9 +321,11 @@ def _warn_of_unmerged_cells(type_column: str, donor_column: str | None, n_rows: 
 
 
 def _reduce_to_subject_contrasts(matrix: Matrix, model: Model) -> tuple[Matrix, Model]:
-    """Return the matrix and the model with each subject's first contrast as one sample.
+    """Turn repeated measures into a one-sample problem, and return its matrix and its model.
 
-    Only what subjects share can mislead a contrast within them.
+    Each subject becomes one sample, whose value is the subject's first within-subject contrast.
+    Only a few hundred hypotheses are kept. A contrast within subjects can be misled only by
+    dependence between subjects, so that is what remains to check.
     """
     assert model.contrasts is not None
     first_contrast, sum_by_subject = model.contrasts[0], model.block_projection.sum_by_block
@@ -314,22 +342,31 @@ def _reduce_to_subject_contrasts(matrix: Matrix, model: Model) -> tuple[Matrix, 
     return Matrix(values.T if len(values) else zeros[:, None], sheet=sheet), subject_model
 
 
-def _fit_probe_residuals(matrix: Matrix, model: Model) -> _FitResiduals | None:
-    """Fit the model to some of the hypotheses, or return None if too little is left to judge by."""
+def _fit_subset_of_hypotheses(matrix: Matrix, model: Model) -> _ModelResiduals | None:
+    """Fit the model to a few hundred hypotheses, and return their residuals scaled to length 1.
+
+    Return None with fewer than 3 residual df, or if no hypothesis has residual variance.
+    """
     residuals = model.residuals(rescaled_varying_rows(matrix.filled_probe))
     lengths = np.linalg.norm(residuals, axis=1)
     if model.df < 3 or not (lengths > 1e-9).any():
         return None
     residuals = residuals[lengths > 1e-9] / lengths[lengths > 1e-9, None]
-    return _FitResiduals(np.ascontiguousarray(residuals.T), model)
+    return _ModelResiduals(np.ascontiguousarray(residuals.T), model)
 
 
-def _find_candidate_units(matrix: Matrix, model: Model, groups: Array) -> Iterator[_CandidateUnit]:
-    """Yield the groupings that may be units, from the sheet and from the samples' names."""
+def _find_candidate_groupings(
+    matrix: Matrix, model: Model, groups: Array
+) -> Iterator[_CandidateGrouping]:
+    """Yield the groupings of the samples that may be the true replicates, such as subjects.
+
+    Each comes from a column of the sheet or a part of the samples' names. `groups` codes the
+    compared groups, and a column that cuts across them is crossed with them.
+    """
     n, sheet = matrix.shape[0], matrix.described_by
     if matrix.samples is not None and "name1" not in sheet:
         sheet = add_name_part_columns(sheet, matrix.samples, "name")
-    seen_groupings, factors = set(), _find_fitted_factors(sheet, model, groups)
+    seen_groupings, factors = set(), _find_covariate_factors(sheet, model, groups)
     for name, values in sheet.items():
         codes = level_codes(values)
         if 2 * (codes < 0).sum() > n:
@@ -337,28 +374,29 @@ def _find_candidate_units(matrix: Matrix, model: Model, groups: Array) -> Iterat
         # A gap is a unit of its own.
         codes = pd.factorize(np.where(codes < 0, n + np.arange(n), codes))[0]
         crossed = pd.factorize(codes * n + groups)[0]
-        is_between = _tested_variable_lies_between_levels(model, codes)
+        is_between = _is_between_level_comparison(model, codes)
         # A column that cuts across the groups may still be a unit when it is crossed with them.
         levels = codes if is_between else crossed
-        if not (_could_be_replication_units(levels, groups) and (is_between or groups.any())):
+        if not (_levels_subdivide_groups(levels, groups) and (is_between or groups.any())):
             continue
         crossed_factors = (
             ()
             if is_named_like_subjects(str(name))
-            else _find_factors_that_give_levels(levels, groups, factors)
+            else _find_factors_defining_levels(levels, groups, factors)
         )
         if (key := (levels.tobytes(), crossed_factors)) not in seen_groupings:
             seen_groupings.add(key)
             uncrossed_levels = None if is_between else codes
-            yield _CandidateUnit(
+            yield _CandidateGrouping(
                 str(name), values.iloc[0], levels, uncrossed_levels, crossed_factors
             )
 
 
-def _find_fitted_factors(sheet: pd.DataFrame, model: Model, groups: Array) -> dict[str, Array]:
-    """Return the level codes of the columns that the model fits as factors, by name.
+def _find_covariate_factors(sheet: pd.DataFrame, model: Model, groups: Array) -> dict[str, Array]:
+    """Return the factors of the sheet that the model adjusts for, as level codes by column name.
 
-    Columns that name subjects, or that are nested with the tested groups, are left out.
+    Only factors with 2 to 7 levels count. Left out are subjects, parts of the samples' names,
+    factors that are constant within blocks, and those nested in the groups or the reverse.
     """
     factors = {}
     for name, values in sheet.items():
@@ -379,16 +417,17 @@ def _find_fitted_factors(sheet: pd.DataFrame, model: Model, groups: Array) -> di
 
 
 def _is_determined_by(levels: Array, *columns: Array) -> bool:
-    """Return whether samples that are equal in these columns always have the same level."""
+    """Return whether samples that agree in all the `columns` always agree in `levels` too."""
     return len(set(zip(*columns, strict=True))) == len(set(zip(*columns, levels, strict=True)))
 
 
-def _find_factors_that_give_levels(
+def _find_factors_defining_levels(
     levels: Array, groups: Array, factors: dict[str, Array]
 ) -> tuple[str, ...]:
-    """Return the factors that give these levels when crossed with the groups, or () if none do.
+    """Return the names of the `factors` that, together with `groups`, determine `levels`.
 
-    The result is also () if any group has many levels.
+    That is one factor if one is enough, and otherwise all of them. The result is empty if all are
+    not enough, or if a group has 8 or more levels, which suggests subjects.
     """
     max_levels_in_group = max(
         len(np.unique(levels[groups == group])) for group in np.unique(groups)
@@ -403,8 +442,12 @@ def _find_factors_that_give_levels(
     return tuple(sufficient_factors[:1] or factors)
 
 
-def _tested_variable_lies_between_levels(model: Model, levels: Array) -> bool:
-    """Return whether the tested variable varies mostly between these levels, beyond chance."""
+def _is_between_level_comparison(model: Model, levels: Array) -> bool:
+    """Return whether the tested variable varies mostly between these levels, not within them.
+
+    Over half of its variance must lie between the levels, and clearly more than for random levels.
+    If groups are compared and there are under 8 levels, 95% must.
+    """
     sizes, tested = np.bincount(levels), model.basis[: model.n_tested]
     share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
     if (
@@ -420,10 +463,12 @@ def _tested_variable_lies_between_levels(model: Model, levels: Array) -> bool:
     return bool(is_mostly_between and is_beyond_chance)
 
 
-def _could_be_replication_units(levels: Array, groups: Array) -> bool:
-    """Return whether several levels repeat, and none holds most of its group.
+def _levels_subdivide_groups(levels: Array, groups: Array) -> bool:
+    """Return whether at least two levels repeat, and the levels are much smaller than the groups.
 
-    A column such as a quality flag fails the second condition.
+    The sum of the squared sizes of the levels must be under 70% of that of the groups. For levels
+    nested in the groups, this is the chance that a random pair from within a group shares a level.
+    A quality flag that nearly all samples share fails this test.
     """
     sizes = np.bincount(levels)
     has_repeats = (sizes > 1).sum() > 1
@@ -432,34 +477,39 @@ def _could_be_replication_units(levels: Array, groups: Array) -> bool:
 
 
 def _f_ratio_if_significant(
-    fit: _FitResiduals, candidate: _CandidateUnit, groups: Array, level: float
+    fit: _ModelResiduals, candidate: _CandidateGrouping, groups: Array, alpha: float
 ) -> float | None:
-    """Return the candidate's median F ratio if it is high and beyond chance, or else None."""
+    """Return how many times more than chance a grouping explains, or None if that is not clear.
 
-    def median_f_in_order(order: Array) -> MedianF:
-        """Return the candidate's median F with its levels dealt to the samples in this order."""
+    The ratio is its median F statistic over the hypotheses, divided by the median of the F
+    distribution. It must reach 1.35, and pass an F test or a permutation test within `groups`,
+    whose strictness `alpha` sets. Where few permutations exist, a very high ratio is enough.
+    """
+
+    def median_f_after_permuting(permutation: Array) -> MedianF:
+        """Return the grouping's median F statistic after permuting its levels among the samples."""
         uncrossed = candidate.uncrossed_levels
         return fit.median_f(
-            candidate.levels[order],
-            (0.0, 0) if uncrossed is None else fit.extra_sum_of_squares(uncrossed[order]),
+            candidate.levels[permutation],
+            (0.0, 0) if uncrossed is None else fit.extra_sum_of_squares(uncrossed[permutation]),
         )
 
     order = np.arange(len(groups))
-    median = median_f_in_order(order)
+    median = median_f_after_permuting(order)
     observed, ratio = median.value, median.ratio_to_null
     if ratio < _MIN_F_RATIO_OF_UNIT:
         return None
     # No shuffles are needed if the median would be significant even as a single F statistic.
     single_row_pvalue = special.fdtrc(median.df1, median.df2, observed)
-    if single_row_pvalue < level / 4:
+    if single_row_pvalue < alpha / 4:
         return ratio
     # Hypotheses vary together, so the median is unsteady; shuffles within the groups show how much.
     rng, members = np.random.default_rng(0), [order[groups == g] for g in np.unique(groups)]
     shuffled = []
-    for n_done in range(1, min(round(1 / level), _MAX_SHUFFLES)):
+    for n_done in range(1, min(round(1 / alpha), _MAX_SHUFFLES)):
         for group_members in members:
             order[group_members] = rng.permutation(group_members)
-        shuffled.append(median_f_in_order(order).value)
+        shuffled.append(median_f_after_permuting(order).value)
         if shuffled[-1] > observed * (1 + 1e-9):
             return None
         if n_done == _N_SHUFFLES_BEFORE_EARLY_STOP and observed - np.mean(
@@ -468,7 +518,7 @@ def _f_ratio_if_significant(
             break
     # No shuffle was higher, so the share of ties is the smallest p-value that this design allows.
     smallest_pvalue = np.mean(np.array(shuffled) > observed * (1 - 1e-9))
-    if candidate.is_named_like_unit:
+    if candidate.has_subject_like_name:
         return (
             ratio
             if smallest_pvalue <= _MAX_PVALUE_OF_NAMED_UNIT
@@ -482,7 +532,7 @@ def _f_ratio_if_significant(
     )
 
 
-def _warn_of_serial_correlation(fit: _FitResiduals, model: Model) -> Caveats:
+def _warn_of_serial_correlation(fit: _ModelResiduals, model: Model) -> Caveats:
     """Warn, and return a caveat, if residuals and tested variable are both serially correlated."""
     n, tested = len(fit.residuals), model.basis[0]
     autocorrelation = float(np.median((fit.residuals[1:] * fit.residuals[:-1]).sum(axis=0)))
@@ -504,12 +554,13 @@ def _warn_of_serial_correlation(fit: _FitResiduals, model: Model) -> Caveats:
     return (warn_and_return_caveat(text),)
 
 
-def _warn_of_similar_sample_sets(fit: _FitResiduals, sheet: pd.DataFrame) -> Caveats:
-    """Warn, and return a caveat, if samples form small, similar sets that no column names."""
+def _warn_of_hidden_sample_clusters(fit: _ModelResiduals, sheet: pd.DataFrame) -> Caveats:
+    """Warn, and return a caveat, if the residuals cluster in small sets of samples, such as pairs.
+
+    Nothing is said if the model has blocks, or if a column of the sheet names those sets.
+    """
     model, (n, m) = fit.model, fit.residuals.shape
-    max_partners = min(
-        _MAX_SIMILAR_SET_SIZE - 1, model.df // 4
-    )  # partners; there must be several sets
+    max_partners = min(_MAX_SIMILAR_SET_SIZE - 1, model.df // 4)  # there must be several sets
     if model.blocks.any() or model.df < _MIN_DF_FOR_SETS or m < _MIN_HYPOTHESES_FOR_SETS:
         return ()
     compared, columns = np.arange(0, n, -(-n // _MAX_SAMPLES_COMPARED)), model.columns

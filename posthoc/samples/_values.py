@@ -66,19 +66,22 @@ _MAX_DISPERSION_OF_PERCENTAGES = 0.5
 
 
 def are_counts(matrix: Matrix) -> bool:
-    """Return whether the values are known to be counts, or are whole numbers as counts are.
+    """Return whether the values are declared to be counts or, if undeclared, look like counts.
 
-    In a small table, they must also reach down to small numbers, which volumes in mm³ do not.
+    They must then be non-negative whole numbers, and not percentages or brain maps. A table of
+    under 200 hypotheses must also have small values, which volumes in mm³ do not.
     """
     if matrix.kind is not None or matrix.geometry is not None:
         return matrix.kind in COUNT_KINDS
-    return may_be_counts(matrix) and (_has_many_rows(matrix) or _has_small_values(matrix))
+    return may_be_counts(matrix) and (
+        _has_enough_rows_for_genes(matrix) or _reaches_low_counts(matrix)
+    )
 
 
-def _vary_as_counts(matrix: Matrix) -> bool:
-    """Return whether large whole numbers follow their totals as counts do, and sizes do not.
+def _has_count_like_variation(matrix: Matrix) -> bool:
+    """Return whether the values are whole numbers that vary as counts do, unlike sizes.
 
-    They then have little more than Poisson's noise, or totals that differ twofold.
+    That means little more than Poisson noise, or sample totals that differ at least twofold.
     """
     if matrix.geometry is not None or not may_be_counts(matrix):
         return False
@@ -93,19 +96,25 @@ def _vary_as_counts(matrix: Matrix) -> bool:
     )
 
 
-def _has_small_values(matrix: Matrix) -> bool:
-    """Return whether the lowest twentieth of the values are as small as low counts are."""
+def _reaches_low_counts(matrix: Matrix) -> bool:
+    """Return whether the 5% quantile of the values is under 30, as it is among read counts."""
     return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _MIN_LARGEST_COUNT)
 
 
-def _has_many_rows(matrix: Matrix) -> bool:
-    """Return whether the rows are enough to be a library's genes, and to normalise on."""
+def _has_enough_rows_for_genes(matrix: Matrix) -> bool:
+    """Return whether there are enough hypotheses to be a library's genes, and to normalise on.
+
+    That takes 200, or 100 if some values are as small as low counts.
+    """
     m = matrix.shape[1]
-    return m >= _MIN_GENES or (2 * m >= _MIN_GENES and _has_small_values(matrix))
+    return m >= _MIN_GENES or (2 * m >= _MIN_GENES and _reaches_low_counts(matrix))
 
 
 def may_be_counts(matrix: Matrix) -> bool:
-    """Return whether the values are whole numbers, none negative, and no percentages."""
+    """Return whether the values are non-negative whole numbers that do not look like percentages.
+
+    Only a few hundred evenly spaced hypotheses are examined.
+    """
     values = matrix.probe
     is_whole = values.size and values.min() >= 0 and (values == np.floor(values)).all()
     return bool(is_whole) and not _are_percentages(values)
@@ -132,7 +141,11 @@ def _are_percentages(values: Array) -> bool:
 
 
 def looks_unlogged(matrix: Matrix) -> bool:
-    """Return whether the values are non-negative, with a spread that grows with their level."""
+    """Return whether the values seem to need a logarithm.
+
+    They must be non-negative and reach over 50, with a spread that grows with the row's mean. Brain
+    maps and values with a known unit never count.
+    """
     values = matrix.probe[is_varying(matrix.probe)]
     if (
         matrix.unit
@@ -150,7 +163,10 @@ def looks_unlogged(matrix: Matrix) -> bool:
 
 
 def infer_value_kind(matrix: Matrix) -> str:
-    """Return the values' key in `VALUE_KINDS`: the known one, or else a guess from the values."""
+    """Return the kind of values, such as "counts" or "log": the declared one, or else a guess.
+
+    The kinds are the keys of `VALUE_KINDS`.
+    """
     if matrix.kind is not None:
         return matrix.kind
     values = matrix.probe_with_gaps
@@ -166,9 +182,9 @@ def infer_value_kind(matrix: Matrix) -> str:
         or (has_gaps and np.quantile(positive, 0.01) > _MIN_INTENSITY)
     ):
         return "intensities"
-    if not _has_many_rows(matrix):
+    if not _has_enough_rows_for_genes(matrix):
         has_fractions = (positive != np.floor(positive)).any()
-        return "tpm" if is_wide and has_fractions and _has_small_values(matrix) else "log"
+        return "tpm" if is_wide and has_fractions and _reaches_low_counts(matrix) else "log"
     whole_share = (positive == np.floor(positive)).mean()
     if whole_share == 1:
         is_count = positive.max() >= _MIN_LARGEST_COUNT and not _are_percentages(matrix.probe)
@@ -265,11 +281,14 @@ def warn_of_missing_value_code(matrix: Matrix) -> Caveats:
 
 
 def warn_of_incomparable_values(matrix: Matrix) -> Caveats:
-    """Warn, and return a caveat, if the values cannot be compared between samples as they are."""
+    """Warn, and return a caveat, if the values are raw counts or intensities of unequal depth.
+
+    A code for "not measured", such as many exact zeros, is warned of instead if there is one.
+    """
     if caveats := warn_of_missing_value_code(matrix):
         return caveats
     kind = infer_value_kind(matrix)
-    are_whole = are_counts(matrix) or (matrix.kind is None and _vary_as_counts(matrix))
+    are_whole = are_counts(matrix) or (matrix.kind is None and _has_count_like_variation(matrix))
     if matrix.kind == "log" or not (are_whole or kind in (*COUNT_KINDS, "intensities")):
         return ()
     totals = _range_of_totals_if_depth_differs(
@@ -286,12 +305,15 @@ def warn_of_incomparable_values(matrix: Matrix) -> Caveats:
         f"them {remedy}"
     )
     is_sure = matrix.kind is not None or kind == "intensities"
-    is_sure = is_sure or (_has_many_rows(matrix) and _has_small_values(matrix))
+    is_sure = is_sure or (_has_enough_rows_for_genes(matrix) and _reaches_low_counts(matrix))
     return (warn_and_return_caveat(text) if is_sure else warn_without_stopping(text),)
 
 
 def warn_if_all_one_sign(matrix: Matrix) -> Caveats:
-    """Warn, and return a caveat, if a mean is tested against 0 and all values have one sign."""
+    """Warn, and return a caveat, if all values lie on one side of 0.
+
+    Call this before testing a mean against 0, which such values would always reject.
+    """
     values = matrix.probe[is_varying(matrix.probe)]
     if len(values) < _MIN_VARYING_ROWS or values.min() < 0 < values.max():
         return ()

@@ -13,12 +13,13 @@ from posthoc._types import Array
 class BlockProjection:
     """A projection that removes block effects. Without `blocks`, it changes nothing.
 
-    It centres the values in each block, or with `contrasts` keeps only each subject's own
-    contrasts. Row j of those holds the j-th orthonormal contrast of every subject, or 0s if a
-    subject has fewer.
+    It subtracts each block's mean. If `contrasts` is given, the blocks are subjects, and it keeps
+    only the part of the values that lies in each subject's contrasts. Row j of `contrasts` holds
+    the j-th orthonormal contrast of every subject, with zeros for a subject that has fewer.
 
-    The methods' `roots` are the square roots of the weights, 0 at a gap: one row, or one for each
-    row of values. With `contrasts`, they must be equal within a subject.
+    In the methods, `roots` are the square roots of the samples' weights, with 0 for a missing
+    value. They are one row, or a row for each row of values. With `contrasts`, they must be equal
+    within a subject.
     """
 
     blocks: Array | None = None
@@ -40,13 +41,13 @@ class BlockProjection:
 
     @property
     def subtracts_block_means(self) -> bool:
-        """Whether the projection subtracts block means, and does not keep contrasts."""
+        """Whether there are blocks, and they are handled by centring and not by `contrasts`."""
         return self.blocks is not None and self.contrasts is None
 
     def remove_block_effects_in_place(self, values: Array, roots: Array | None = None) -> None:
         """Remove the block effects from `values` (rows × samples) in place.
 
-        The values must already be multiplied by `roots`.
+        The values must already be multiplied by `roots`, the square roots of the weights.
         """
         if self.blocks is None:
             return
@@ -63,13 +64,19 @@ class BlockProjection:
         values[:] = kept
 
     def without_block_effects(self, values: Array, roots: Array | None = None) -> Array:
-        """Return a copy of `values` with the block effects removed, as by `keep`."""
+        """Return a copy of `values` (rows × samples) with the block effects removed.
+
+        The values must already be multiplied by `roots`, the square roots of the weights.
+        """
         values = np.array(values, float, order="C")
         self.remove_block_effects_in_place(values, roots)
         return values
 
     def residual_df_by_sample(self, roots: Array) -> Array:
-        """Return the projection's diagonal, which sums to the degrees of freedom that are left."""
+        """Return each sample's share of the degrees of freedom left after removing block effects.
+
+        That is the projection's diagonal. `roots` has √weight, or 0 for a missing value.
+        """
         if self.contrasts is not None:
             return (roots > 0) * self._contrast_leverage
         if self.blocks is None:
@@ -81,7 +88,11 @@ class BlockProjection:
         )
 
     def is_usable_value(self, values: Array) -> Array:
-        """Return a mask of the usable values. A gap in a subject's contrast drops the subject."""
+        """Return a mask of the entries of `values` (rows × samples) that can enter a fit.
+
+        NaN cannot. With `contrasts`, a NaN in a subject's contrast rules out all of that subject's
+        values in the row.
+        """
         is_gap = np.isnan(values)
         if self.contrasts is None or not is_gap.any():
             return ~is_gap
@@ -112,12 +123,13 @@ class BlockProjection:
 
     @cached_property
     def samples_by_block(self) -> list[Array]:
-        """The samples of each block."""
+        """The positions of the samples in each block."""
         order, starts = self._block_order_and_starts
         return np.split(order, starts[1:])
 
     @cached_property
     def _block_order_and_starts(self) -> tuple[Array, Array]:
+        """The samples' positions sorted by block, and the index at which each block starts."""
         assert self.blocks is not None
         sizes = np.bincount(self.blocks)
         return np.argsort(self.blocks, kind="stable"), np.cumsum(sizes) - sizes

@@ -67,7 +67,7 @@ def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
 
 
 def parse_headerless_matrix(text: DecodedText) -> Array | None:
-    """Return the rows of a file that holds only numbers, as PALM's CSV files do, or else None."""
+    """Return the matrix in a file of numbers without a header, as PALM's are, or else None."""
     if re.search(r'[^-+.,;"\deE\s]', text.start[:4096]):
         return None
     content = re.sub(r'"([-+.\deE]+)"', r"\1", "".join(text.iterate_line_blocks()))
@@ -82,7 +82,7 @@ def parse_headerless_matrix(text: DecodedText) -> Array | None:
 
 
 def read_headerless_contrasts(path: PathLike) -> dict[str, Array]:
-    """Return each row of PALM's file of contrasts, as C1, C2 and so on."""
+    """Read PALM's file of contrasts, and return each row of weights, named C1, C2 and so on."""
     if (
         matrix := parse_headerless_matrix(text := DecodedText(Source(path), ReadOptions()))
     ) is None:
@@ -101,7 +101,7 @@ def read_fsl_blocks(path: PathLike) -> list[str]:
 
 
 def read_fsgd_variable_names(path: PathLike) -> list[str]:
-    """Return the names of the Variables of an FSGD file, or an empty list for any other sheet."""
+    """Return the names of the covariates in a FreeSurfer FSGD file, or [] for any other file."""
     if not Path(path).is_file():  # a pipe can be read only once
         return []
     source = Source(path)
@@ -112,9 +112,10 @@ def read_fsgd_variable_names(path: PathLike) -> list[str]:
 
 
 def parse_fsgd_sheet(text: DecodedText) -> pd.DataFrame:
-    """Return an FSGD file as a sheet, with the subject, Class and Variables of each Input line.
+    """Return a FreeSurfer group descriptor (FSGD) file as a sample sheet.
 
-    Tags may have any letter case.
+    Each Input line gives a row, with the columns sample, Class and one for each variable. The
+    file's tags may have any letter case.
     """
     classes, variables, rows = set(), list[str](), []
     for number, line in enumerate("".join(text.iterate_line_blocks()).splitlines(), 1):

@@ -36,10 +36,11 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "007" is a name
 def read_long_table(table: Table) -> Matrix | None:
     """Read a table with a row per sample and feature as a matrix; return None for other tables.
 
-    The matrix's sheet has the columns that hold one value per sample.
+    Control samples and assays are left out. The columns that hold one value per sample become the
+    matrix's sample sheet.
     """
     sample, feature, value = (
-        _find_filled_column(table, keys) for keys in (_SAMPLE_KEYS, _FEATURE_KEYS, _VALUE_KEYS)
+        _find_nonempty_column(table, keys) for keys in (_SAMPLE_KEYS, _FEATURE_KEYS, _VALUE_KEYS)
     )
     if sample is None or feature is None or value is None:
         return None
@@ -53,7 +54,7 @@ def read_long_table(table: Table) -> Matrix | None:
     )  # those are on a log2 scale already
     is_kept = _mask_of_non_control_rows(table, cells)
     if is_npx:
-        is_kept &= ~_mask_of_controls_by_name(
+        is_kept &= ~_mask_of_control_samples(
             table, cells[sample], cells.duplicated([sample, feature])
         )
     cells, values, lines = cells[is_kept], parsed.numbers[is_kept, 0], parsed.lines[is_kept]
@@ -73,7 +74,7 @@ def read_long_table(table: Table) -> Matrix | None:
     (rows, samples), (columns, features) = (pd.factorize(cells[j]) for j in (sample, feature))
     data = np.full((len(samples), len(features)), np.nan)
     data[rows, columns] = values
-    assay = _find_filled_column(
+    assay = _find_nonempty_column(
         table, ["assay"]
     )  # Olink's protein, where the feature is its number
     labels = cells.drop_duplicates(feature)[feature if assay is None else assay]
@@ -95,8 +96,12 @@ def read_long_table(table: Table) -> Matrix | None:
     )
 
 
-def _find_filled_column(table: Table, keys: list[str]) -> int | None:
-    """Return the column with the earliest of these keys, preferring one that is not empty."""
+def _find_nonempty_column(table: Table, keys: list[str]) -> int | None:
+    """Return the position of the first non-empty column among these headings, or None.
+
+    `keys` are normalised headings, in order of preference. If several are given and all their
+    columns are empty, the first of those columns is returned all the same.
+    """
     candidates = [
         j for key in keys if (j := _columns.find_column_by_keys(table, [key])) is not None
     ]
@@ -105,12 +110,13 @@ def _find_filled_column(table: Table, keys: list[str]) -> int | None:
     return next(iter(filled or candidates[: len(keys) > 1]), None)
 
 
-def _mask_of_controls_by_name(
+def _mask_of_control_samples(
     table: Table, samples: pd.Series, is_repeated: pd.Series
 ) -> np.ndarray:
-    """Return a mask of the rows whose sample name marks them as controls.
+    """Return a mask of the rows whose sample is named like a control, and note those names.
 
-    Older Olink tables have no column for the kind of sample, and repeat a control's name.
+    Older Olink tables have no column for the kind of sample, and repeat a control's name. So a
+    vague name, such as NC, counts only if `is_repeated` marks it as having a feature twice.
     """
     names = [name for name in samples.unique() if _CONTROL_NAMES.search(name)]
     names += [
@@ -124,7 +130,10 @@ def _mask_of_controls_by_name(
 
 
 def _mask_of_non_control_rows(table: Table, cells: pd.DataFrame) -> np.ndarray:
-    """Return a mask of the rows that no column of the table marks as controls."""
+    """Return a mask of the rows that Olink's SampleType and AssayType do not mark as controls.
+
+    A note names the kinds of control that are left out.
+    """
     is_kept = np.ones(len(cells), bool)
     for key, ordinary_mark in _NON_CONTROL_MARKS.items():
         j = _columns.find_column_by_keys(table, [key])

@@ -19,14 +19,14 @@ from posthoc._types import Array, PathLike
 from posthoc.hypotheses import AttrsEntry
 from posthoc.io._files import InMemorySource, Source, as_source
 from posthoc.io.matrices._long_tables import read_long_table
-from posthoc.io.matrices._proteins import read_proteins
+from posthoc.io.matrices._proteins import read_protein_table
 from posthoc.io.matrices._sample_names import rename_columns_to_samples
 from posthoc.io.matrices._sheets import POSITION_HEADING, UnmatchedSamplesError
 from posthoc.io.text import _columns
 from posthoc.io.text._damage import warn_of_damaged_names
 from posthoc.io.text._decoding import DecodedText, ReadOptions
 from posthoc.io.text._numbers import is_number
-from posthoc.io.text._other_formats import SYMMETRIC_MATRIX_MESSAGE, is_symmetric
+from posthoc.io.text._other_formats import SYMMETRIC_MATRIX_MESSAGE, has_symmetric_corner
 from posthoc.io.text._table import InMemoryTable, Table
 from posthoc.samples import Matrix, attach_heading_and_annotations, is_named_like_subjects
 
@@ -139,7 +139,7 @@ def read_matrix(
 
 
 def has_column_of_names(frame: pd.DataFrame) -> bool:
-    """Return whether a DataFrame holds more than values: text, or a first column of ids."""
+    """Return whether a DataFrame has a column of text, or a first column of integer ids."""
     non_numeric = frame.head(100).select_dtypes(exclude=["number", "bool"])
     has_text = any(
         pd.to_numeric(column.dropna().astype(object), errors="coerce").isna().any()
@@ -163,9 +163,10 @@ def has_column_of_names(frame: pd.DataFrame) -> bool:
 
 
 def drop_count_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Drop the totals that read counters add, such as __no_feature, with a note.
+    """Drop the totals that read counters list among the genes, such as __no_feature, with a note.
 
-    They are rows of the file, and columns of `frame`, which is samples × genes.
+    They are rows in the file, but columns of `frame`, which is samples × genes. `source` is the
+    file's name.
     """
     if not (is_summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
         return frame
@@ -196,17 +197,17 @@ def _read_text_matrix(
 def _read_matrix_from_table(
     table: Table, samples: pd.Index | None, samples_in: str | None, gct_sizes: Sequence[int] = ()
 ) -> pd.DataFrame | Matrix:
-    """Read the matrix in a table, whether that is long, a table of proteins, or plain.
+    """Read the matrix in a table: a plain one, a table of proteins, or one in long format.
 
-    A long table gives a `Matrix`, and the others a frame that lies as the file does. `gct_sizes`
-    are the numbers that a GCT file announces: rows and columns, and in version 1.3 also the numbers
-    of annotation columns and annotation rows.
+    Long format gives a `Matrix`. The others give a DataFrame with the file's rows and columns, not
+    yet transposed. `gct_sizes` are the numbers that a GCT file announces: rows and columns, and in
+    version 1.3 also the numbers of annotation columns and annotation rows.
     """
     listed = set() if samples is None else set(samples)
     if not gct_sizes and (long_matrix := read_long_table(table)) is not None:
         return long_matrix
     header = rename_columns_to_samples(table, samples)
-    if not gct_sizes and (proteins := read_proteins(table, header, listed)) is not None:
+    if not gct_sizes and (proteins := read_protein_table(table, header, listed)) is not None:
         values, annotations = proteins
         return _attach_annotations(values.rename_axis("protein"), annotations)
     if not gct_sizes:
@@ -239,14 +240,20 @@ def _read_matrix_from_table(
 
 
 def _attach_annotations(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
-    """Return the frame, with any columns of other names attached until its orientation is known."""
+    """Store the rows' other names, such as gene symbols, in the frame's `attrs`, and return it.
+
+    `read_matrix` takes them out again once it knows whether the rows are hypotheses.
+    """
     if len(annotations.columns):
         frame.attrs[_ANNOTATIONS_KEY] = AttrsEntry.from_content(annotations)
     return frame
 
 
 def _extract_geo_table(text: DecodedText) -> str:
-    """Return the table of a GEO series matrix, after blank lines that keep its line numbers."""
+    """Return the data table of a GEO series matrix as text.
+
+    The lines before it are replaced by blank ones, so that messages give the right line numbers.
+    """
     whole = "".join(text.iterate_line_blocks())
     marks = list(_GEO_TABLE_MARKER.finditer(whole))
     if [mark[1] for mark in marks] != ["begin", "end"]:
@@ -257,9 +264,10 @@ def _extract_geo_table(text: DecodedText) -> str:
 def _find_name_and_data_columns(
     table: Table, header: list[str], samples: set[str], samples_in: str | None
 ) -> tuple[list[int], list[int]]:
-    """Return the positions of the column of names, and those of the data columns.
+    """Return two lists of column positions: that of the rows' names, and those of the data.
 
-    The first list has one position or none. The other columns are set aside with a note.
+    The first list is empty if no column names the rows. All other columns count as annotation, and
+    a note lists them.
     """
     keys, non_samples = (
         [normalise_column_name(name) for name in header],
@@ -298,7 +306,7 @@ def _find_name_and_data_columns(
         id_columns = [n_numbering if keys[n_numbering] in _ID_KEYS else n_numbering - 1]
         non_data = sorted({*range(n_numbering), *non_data})
     # The first column holds data, so the names are in the most varied text column, if any.
-    elif header[0] in samples or (keys[0] and _look_like_measurements(table.peek(0))):
+    elif header[0] in samples or (keys[0] and _are_numbers_but_not_ids(table.peek(0))):
         id_columns = sorted(non_data, key=lambda j: -len(set(table.peek(j))))[
             :1
         ]  # not a column of classes
@@ -309,13 +317,16 @@ def _find_name_and_data_columns(
     return id_columns, sorted(set(range(len(header))) - {*id_columns, *non_data})
 
 
-def _look_like_measurements(cells: list[str]) -> bool:
+def _are_numbers_but_not_ids(cells: list[str]) -> bool:
     """Return whether the cells are all numbers, and not all plain digits as ids would be."""
     return all(map(is_number, cells)) and not all(cell.isdigit() for cell in cells)
 
 
 def _find_sample_axis(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
-    """Return "rows" or "columns", whichever has the larger share of the sheet's sample names."""
+    """Return "rows" or "columns", whichever has the larger share of labels among `samples`.
+
+    Refuse a tie, and a frame that has none of the samples.
+    """
     in_rows, in_columns = (axis.isin(samples).mean() for axis in frame.axes)
     if in_rows == in_columns == 0:
         raise UnmatchedSamplesError.with_candidate_names(
@@ -335,9 +346,10 @@ def _find_sample_axis(source: Source, frame: pd.DataFrame, samples: pd.Index) ->
 def check_samples_against_sheet(
     file: str, present: pd.Index, listed: pd.Index, only_listed: bool
 ) -> Array:
-    """Return a mask of the file's samples that the sheet lists. Refuse or warn of a mismatch.
+    """Compare the samples in a file with those in the sheet, and return a mask of the listed ones.
 
-    `present` are the samples in the file, and `listed` are those in the sheet.
+    `present` are the file's samples, and `listed` the sheet's. A sample that the sheet lacks is
+    refused, unless `only_listed` is set. A sample that the file lacks gives a warning.
     """
     is_listed = present.isin(listed)
     unknown, absent = present[~is_listed], listed[~listed.isin(present)]
@@ -355,7 +367,7 @@ def check_samples_against_sheet(
     return is_listed
 
 
-def load_array(source: Source) -> Array:
+def load_npy_array(source: Source) -> Array:
     """Return the array in a `.npy` file, memory-mapped if it is a plain file."""
     try:
         if source.path.is_file() and not source.is_compressed:
@@ -372,12 +384,12 @@ def _read_npy_matrix(
     source: Source, samples: pd.Index | None, samples_in: str | None
 ) -> pd.DataFrame:
     """Read a `.npy` file as samples × hypotheses, with the `samples` as its names in order."""
-    array = load_array(source)
+    array = load_npy_array(source)
     if array.dtype.kind in "fiu" and array.ndim in (2, 3) and array.size:
         first_matrix = array
         if array.ndim == 3:  # one matrix for each subject, along the first axis or the last
             first_matrix = array[0] if array.shape[1] == array.shape[2] else array[..., 0]
-        if is_symmetric(first_matrix):
+        if has_symmetric_corner(first_matrix):
             raise source.make_error(f"this holds {SYMMETRIC_MATRIX_MESSAGE}")
     if array.ndim != 2 or array.dtype.kind not in "fiub":
         raise source.make_error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")

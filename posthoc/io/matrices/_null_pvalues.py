@@ -6,21 +6,22 @@ import pandas as pd
 
 from posthoc._column_names import to_unicode_nfc
 from posthoc.io._files import InMemorySource, Source
-from posthoc.io.matrices._matrices import load_array
+from posthoc.io.matrices._matrices import load_npy_array
 from posthoc.io.text._decoding import ReadOptions
 from posthoc.io.text._numbers import MISSING_MARKERS, is_number
 from posthoc.io.text._table import open_table
 
 
 def read_null_pvalues(source: Source, format: ReadOptions) -> Any:
-    """Read a matrix of permuted p-values or statistics, as it lies in the file.
+    """Read a matrix of permuted p-values or statistics, without transposing it.
 
-    A `.npy` file gives a memory map, and a table gives a DataFrame with whatever names it has.
+    A `.npy` file gives an array, memory-mapped if possible, and a table gives a DataFrame with
+    whatever names it has. An object in memory is returned as it is.
     """
     if isinstance(source, InMemorySource):
         return source.content
     if source.start.startswith(b"\x93NUMPY"):
-        return load_array(source)
+        return load_npy_array(source)
     if source.suffix == ".npz":
         raise source.make_error("this is an archive of arrays; save the one matrix with numpy.save")
     table = open_table(source, format)

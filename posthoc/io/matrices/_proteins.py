@@ -20,12 +20,13 @@ _NON_SAMPLE_KEYS = "nsequences nproteotypicsequences".split()  # DIA-NN's column
 _DECOY_OR_CONTAMINANT_PREFIX = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")
 
 
-def read_proteins(
+def read_protein_table(
     table: Table, header: list[str], samples: set[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-    """Return proteins × samples without decoys and contaminants, and the proteins' other names.
+    """Read a protein table of MaxQuant or DIA-NN, or return None for any other table.
 
-    Return None for another kind of table.
+    Return the intensities (proteins × samples), and a frame of the proteins' other names. Decoys
+    and contaminants are left out. `header` is the table's header with the sample names put in.
     """
     id_column = _columns.find_column_by_keys(table, _PROTEIN_ID_KEYS)
     if id_column is None or not (data_columns := _find_intensity_columns(table, header, samples)):
@@ -60,8 +61,9 @@ def read_proteins(
 def _find_intensity_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:
     """Return the positions of the columns that hold the samples' intensities.
 
-    `header` is the table's header with the sheet's names put in. All columns of one kind are taken,
-    so that a sample which the sheet lacks is noticed.
+    `header` is the table's header, with the columns of `samples` renamed to those names. Every
+    column of the chosen kind, such as LFQ intensity, is returned even if the sheet lacks its
+    sample, so that the mismatch is noticed later.
     """
     listed_headings = {
         label for label, name in zip(table.header, header, strict=True) if name in samples

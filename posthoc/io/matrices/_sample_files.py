@@ -28,7 +28,7 @@ _MIN_STRANDED_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class SampleFiles:
+class PerSampleFileValues:
     """The values read from one file per sample.
 
     `values` is samples × rows × 1 (counts), or samples × rows × 3 (counts, abundances, lengths).
@@ -40,10 +40,13 @@ class SampleFiles:
 
 
 def expand_quantifier_folders(paths: list[Path]) -> list[Path]:
-    """Return the paths, with a quantifier's folder, or a folder of those, replaced by its files."""
+    """Replace each output folder of salmon or kallisto among `paths` by its table of abundances.
+
+    A folder of such folders is replaced by all their tables. Other paths stay as they are.
+    """
 
     def find_quantifier_file(folder: Path) -> list[Path]:
-        """Return a list with the quantifier's file in this folder, or an empty list."""
+        """Return a list of the folder's quant.sf or abundance.tsv, or [] if it has neither."""
         return [folder / name for name in _QUANTIFIER_FILE_NAMES if (folder / name).is_file()][:1]
 
     files = []
@@ -61,8 +64,12 @@ def expand_quantifier_folders(paths: list[Path]) -> list[Path]:
     return files
 
 
-def read_sample_files(paths: list[Path], format: ReadOptions) -> SampleFiles:
-    """Read a file for each sample. Refuse files that differ in their columns or their rows."""
+def read_sample_files(paths: list[Path], format: ReadOptions) -> PerSampleFileValues:
+    """Read one file of counts per sample, and return the values stacked in the order of `paths`.
+
+    Refuse files that differ in their columns or their rows. Of STAR's three columns of counts, the
+    one that fits the library's strandedness is kept.
+    """
     frames = [_read_one_sample_file(path, format) for path in paths]
     first = frames[0]
     for path, frame in zip(paths, frames, strict=True):
@@ -81,7 +88,9 @@ def read_sample_files(paths: list[Path], format: ReadOptions) -> SampleFiles:
         "targetid",
         "transcriptid",
     )
-    return SampleFiles(first.index.rename(None), values, are_transcripts and values.shape[2] > 1)
+    return PerSampleFileValues(
+        first.index.rename(None), values, are_transcripts and values.shape[2] > 1
+    )
 
 
 def _choose_strand_column(totals: Array) -> int:
@@ -98,7 +107,8 @@ def _choose_strand_column(totals: Array) -> int:
 def _read_one_sample_file(path: Path, format: ReadOptions) -> pd.DataFrame:
     """Read one sample's file as a frame with a row for each gene or transcript.
 
-    Its columns are a quantifier's three estimates, STAR's three counts, or one of counts.
+    The columns are the counts, abundances and lengths of salmon, kallisto or RSEM; or STAR's
+    unstranded, forward and reverse counts; or a single column of counts. Summary rows are dropped.
     """
     table = Table(DecodedText(Source(path), format), format.decimal)
     if len(table.header) > 1 and all(map(is_number, table.header[1:])):

@@ -18,7 +18,10 @@ _MIN_NUMBERED_COLUMNS = 3  # a judgement: fewer could match the sheet's names by
 
 
 def rename_columns_to_samples(table: Table, samples: pd.Index | None) -> list[str]:
-    """Return the header, with the column of each listed sample renamed to that sample's name."""
+    """Return the table's header, with each heading that stands for a sample replaced by its name.
+
+    For example, "bam/s1.bam" and "LFQ intensity s1" become "s1". The table is not changed.
+    """
     header = list(map(to_unicode_nfc, table.header))
     if samples is None:
         return header
@@ -57,9 +60,9 @@ def _match_by_intensity_prefix(headings: list[str], samples: pd.Index) -> dict[s
 
 
 def _match_names_altered_by_r(headings: list[str], samples: pd.Index) -> dict[str, str]:
-    """Match columns to the samples whose names R would have altered into them.
+    """Map each heading that is a sample's name as R rewrites it, such as "X1.a" for "1-a", to it.
 
-    R puts a dot for each odd character, and an X before a name that starts with no letter.
+    R puts a dot for each special character, and an X before a name that starts with no letter.
     """
     altered = pd.Series(
         samples, [re.sub(r"^(?=[\d_]|[^\w.]|\.\d)", "X", n) for n in samples], object
@@ -73,10 +76,10 @@ def _match_names_altered_by_r(headings: list[str], samples: pd.Index) -> dict[st
 def _match_numbered_columns(
     headings: list[str], unmatched: pd.Index, listed: pd.Index
 ) -> dict[str, str]:
-    """Match the columns 1, 2, 3 to Sample1, Sample2, Sample3, if the sheet has that order too.
+    """Map the headings 1, 2, 3 to samples named like Sample1, Sample2, Sample3, or return {}.
 
-    The numbers may be names or positions, and only then do both readings agree. All the `listed`
-    samples must still be `unmatched`.
+    A number may be part of a name or a position in the sheet. So the samples must be `listed` in
+    the order of the columns, where both readings agree. They must also all still be `unmatched`.
     """
     numbers = [name for name in headings if name.isdecimal()]
     if (
@@ -91,7 +94,10 @@ def _match_numbered_columns(
 
 
 def group_intensity_columns_by_kind(header: list[str]) -> Iterator[dict[str, str]]:
-    """Yield, for each kind of intensity in the header, a mapping from column to sample name."""
+    """Yield a mapping from heading to sample name for each of MaxQuant's kinds of intensity.
+
+    The preferred kind, "LFQ intensity", comes first. Kinds that the header lacks are skipped.
+    """
     for kind in _INTENSITY_PREFIXES:
         pattern = re.compile(kind.replace(" ", "[ ._]") + r"[ ._](?!peptides$)(.+)")
         if sample_by_column := {

@@ -43,7 +43,7 @@ class UnmatchedSamplesError(InputError):
 
     @classmethod
     def with_candidate_names(cls, message: str, names: Sequence[pd.Index]) -> UnmatchedSamplesError:
-        """Return the error, with the lists of names that the data offer."""
+        """Create the error, and attach the lists of labels that may name the data's samples."""
         error = cls(message)
         error.names = names
         return error
@@ -133,10 +133,10 @@ def open_sample_sheet(path: PathLike, format: ReadOptions, expected: Sequence[st
 
 
 def read_design(path: PathLike, format: ReadOptions, sample_column: str | None) -> pd.DataFrame:
-    """Read a sheet that may be a design matrix, with every column of numbers as such.
+    """Read a design matrix or a sample sheet, converting every numeric column to floats.
 
-    A column that is headed like names stays text. FSL's and PALM's files have no headings, and get
-    the columns EV1, EV2 and so on.
+    The column of sample names stays text. FSL's and PALM's files have no headings, and get the
+    columns EV1, EV2 and so on.
     """
     if (
         Path(path).is_file()
@@ -157,7 +157,11 @@ def read_design(path: PathLike, format: ReadOptions, sample_column: str | None) 
 
 
 def _lacks_header(table: Table) -> bool:
-    """Return whether the first row looks like data: it has a number, or a level of its column."""
+    """Return whether the table's first row looks like data and not like headings.
+
+    It does if a cell recurs lower in its column, or is a number above numbers. An empty cell, or a
+    usual heading of sample names, shows that it is a header.
+    """
     if any(
         normalise_column_name(name)
         in ("", *SAMPLE_ID_KEYS, normalise_column_name(POSITION_HEADING))
@@ -171,7 +175,10 @@ def _lacks_header(table: Table) -> bool:
 
 
 def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int:
-    """Return the position of the sheet's column of sample names, when the user names none."""
+    """Guess which column of the sheet holds the sample names, and return its position.
+
+    `design_columns` are the positions of the columns that the model uses.
+    """
     if table.header[0] == "" and not _columns.are_row_numbers(table.peek(0), table.estimate_rows()):
         return 0
     if (headed_as_samples := _columns.find_column_by_keys(table, SAMPLE_ID_KEYS)) is not None:

@@ -74,7 +74,7 @@ def _read_anndata(path: Path, layer: str | None) -> Matrix:
 
 
 def find_layers_with_counts(cells: Any) -> tuple[str, ...]:
-    """Return the layers of an AnnData object that hold counts, with "raw" if that does."""
+    """Return the names of an AnnData object's layers, "raw" included, that look like counts."""
     layers = {name: cells.layers[name] for name in cells.layers if name is not None}
     if cells.raw is not None:
         layers.setdefault("raw", cells.raw.X)
@@ -126,9 +126,10 @@ def _read_matrix_market(path: Path) -> Matrix:
 
 
 def _read_names_beside_matrix(matrix_path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
-    """Read the table of features or barcodes that lies beside a .mtx file. It has no header.
+    """Read the headerless table of features or barcodes in the folder of a .mtx file.
 
-    Its name is one of `stems`, preferably with the same prefix as the matrix's name.
+    `stems` are the file names to try, such as "features" and "genes". A file with the same prefix
+    as the matrix's name is preferred.
     """
     start = _MTX_FILE_NAME.sub(r"\1", matrix_path.name, count=1)
     for pattern in (f"{prefix}{stem}.t*" for prefix in (start, "") for stem in stems):

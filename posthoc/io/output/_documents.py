@@ -16,7 +16,7 @@ _MIN_WRAPPED_WIDTH = 30  # characters, from which a LaTeX column wraps; a matter
 
 
 def format_percent_rounded_down(part: int, whole: int) -> str:
-    """Format a proportion as a percentage, rounded down to one decimal."""
+    """Return `part` / `whole` as a percentage, rounded down to one decimal."""
     return f"{1000 * int(part) // max(int(whole), 1) / 10:.1f}%"
 
 

@@ -21,10 +21,11 @@ FileLister: TypeAlias = Callable[[Path], Collection[Path]]
 def write_folder_atomically(
     path: Path, list_our_files: FileLister, inputs: Iterable[Path]
 ) -> Iterator[Path]:
-    """Yield an empty draft folder that replaces `path`, and takes its mode, once it is filled.
+    """Yield an empty draft folder, which replaces `path` when the `with` block ends without error.
 
-    An existing folder is replaced only if `list_our_files` returns all its files, and if it holds
-    neither one of the `inputs` nor the working directory.
+    The draft takes the permissions of an existing folder. That folder is deleted, so it is refused
+    unless `list_our_files` lists every file in it, and it holds neither one of the `inputs` nor the
+    working directory. What killed runs left beside `path` is cleaned up first.
     """
     target = resolve_symlinks(path)
     if endangered := [
@@ -96,7 +97,13 @@ def _try_locking_folder(folder: Path) -> Iterator[bool]:
 
 
 def _clean_up_after_killed_runs(target: Path, list_our_files: FileLister) -> None:
-    """Remove the drafts of killed runs, and put back a folder that one had moved aside."""
+    """Delete or restore the hidden folders that killed runs left beside `target`.
+
+    A ".part" folder is a draft, and is deleted if it can be locked, which shows that its run is
+    over. A ".old" folder holds earlier results, and is left alone while its draft exists. Otherwise
+    it is renamed to `target` if that is missing, or else deleted if it holds only unedited files
+    that posthoc wrote.
+    """
     name_pattern = glob.escape(f".{target.name[:100]}.") + "[0-9a-f]" * 8
 
     def find_leftover_folders(suffix: str) -> list[Path]:

@@ -68,7 +68,11 @@ def escape_spreadsheet_formulas(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
-    """Write the table as JSON, CSV or tab-separated text, as the suffix says. ".gz" compresses."""
+    """Write the table as JSON, CSV or tab-separated text, according to the suffix of `path`.
+
+    A further ".gz" compresses it. In CSV, text that a spreadsheet would run as a formula is
+    escaped.
+    """
     name = Path(path).name.lower()
     if name.endswith(".json"):
         cells = table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None)

@@ -95,10 +95,11 @@ def open_result_table(path: PathLike | Source, format: ReadOptions, p_column: st
 
 
 def _name_headerless_columns(table: Table, p_column: str | None) -> None:
-    """Name the columns of a table without a header, by number or as DESeq2's.
+    """Give headings to a result table that has no header, or refuse it.
 
-    Galaxy writes DESeq2's results without a header. They are recognised because the effect, its
-    standard error, the statistic and the p-value agree with each other.
+    If the user gave `p_column`, the columns are numbered from 1. Otherwise the table must be
+    DESeq2's as Galaxy writes it, which is recognised because the effect, its standard error, the
+    statistic and the p-value agree with each other.
     """
     table.treat_header_as_data()
     if p_column is not None:
@@ -190,7 +191,7 @@ def read_results(
     )[0]
 
 
-class _ResultOptions(TypedDict, total=False):
+class _ReadResultsKeywords(TypedDict, total=False):
     """The types of the keywords that `read_pvalues` passes on to `read_results`."""
 
     id_column: str | None
@@ -205,7 +206,7 @@ class _ResultOptions(TypedDict, total=False):
     progress: bool
 
 
-def read_pvalues(path: PathLike, **options: Unpack[_ResultOptions]) -> pd.Series:
+def read_pvalues(path: PathLike, **options: Unpack[_ReadResultsKeywords]) -> pd.Series:
     """Read the raw p-values of a table of results.
 
     Parameters
@@ -246,7 +247,8 @@ def choose_result_columns(
 ) -> ChosenColumns:
     """Choose the columns that hold the p-values, the effects and the names.
 
-    The columns in `filters` select rows, so they are avoided as the rows' names.
+    The user's headings are taken where given. The columns in `filters` select rows, so they are
+    avoided as the rows' names. A row of units under the header is skipped from here on.
     """
     if isinstance(table, InMemoryTable) and "pvalue" in table.frame:  # as `read_results` calls it
         p_column = p_column or "pvalue"
@@ -296,8 +298,10 @@ def read_results_from_table(
 class ParsedResultTable:
     """A result table that is read once, and then gives the results of any selection of its rows.
 
-    `filters` names the columns by which rows may be selected.
-    See `read_results_from_table` for the rest.
+    `filters` names the columns by which rows may be selected. `n_tests` is the number of tests
+    made, if the table holds only some. `place` has the positions of a chromosome column (or None)
+    and a position column. `with_errors` also reads the standard errors or statistics and the means,
+    and `with_annotations` the rows' other names.
     """
 
     def __init__(
@@ -372,17 +376,32 @@ class ParsedResultTable:
         self._p = convert_to_raw_pvalues(table, chosen.p, parsed, self._scale)
 
     def distinct_values_in_column(self, name: str, where: Mapping[str, str]) -> list[str]:
-        """Return the sorted values of a filter's column, in the rows that `where` keeps."""
+        """Return the sorted distinct values of column `name` in the rows that match `where`.
+
+        `name` must be one of the `filters`.
+        """
         kept = _mask_of_selected_rows(
-            self._table, self._cells, self._filters_by_position(where), None, self._row_labels
+            self._table,
+            self._cells,
+            self._filters_by_column_position(where),
+            None,
+            self._row_labels,
         )
         return sorted(pd.unique(self._cells[self._filter_columns[name]][kept]))
 
     def column_explains_repeated_names(self, name: str, where: Mapping[str, str]) -> bool:
-        """Return whether many names repeat, and a filter's column tells those rows apart."""
+        """Return whether column `name` tells apart rows of the same name, as contrasts would.
+
+        Among the rows that match `where`, a quarter must repeat an earlier name. Over half of those
+        repeats must vanish within the column's levels, and the column must have no empty cell.
+        """
         with suppress_messages():
             kept = _mask_of_selected_rows(
-                self._table, self._cells, self._filters_by_position(where), None, self._row_labels
+                self._table,
+                self._cells,
+                self._filters_by_column_position(where),
+                None,
+                self._row_labels,
             )
         labels, levels = self._row_labels[kept], self._cells[self._filter_columns[name]][kept]
         n_repeats = labels.duplicated().sum()
@@ -394,17 +413,21 @@ class ParsedResultTable:
             and "" not in levels
         )
 
-    def _filters_by_position(self, where: Mapping[str, str]) -> dict[int, str]:
+    def _filters_by_column_position(self, where: Mapping[str, str]) -> dict[int, str]:
         """Return `where` with each column's position as its key, and each value as text."""
         return {self._filter_columns[name]: str(value) for name, value in where.items()}
 
     def select_and_check_results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
-        """Return the checked results of the rows that `where` keeps, and a mask of those rows."""
+        """Return the results of the rows that match `where` as a frame, and a mask of those rows.
+
+        The frame is like that of `read_results`. Signs of trouble, such as rounded p-values or a
+        table cut to its significant rows, are warned of and stored as caveats in its `attrs`.
+        """
         table, chosen, header = self._table, self._chosen_columns, self._table.header
         kept = _mask_of_selected_rows(
             table,
             self._cells,
-            self._filters_by_position(where),
+            self._filters_by_column_position(where),
             self._term_column,
             self._row_labels,
         )
@@ -433,7 +456,7 @@ class ParsedResultTable:
         is_one_contrast = _check_names_and_count_repeats(table, labels) < len(labels) / 4
         earlier_attrs = table.frame.attrs if isinstance(table, InMemoryTable) else {}
         frame = pd.DataFrame(columns, index=labels, copy=False)
-        caveats = self._caveats + self._repeat_earlier_caveats(earlier_attrs)
+        caveats = self._caveats + self._reissue_stored_caveats(earlier_attrs)
         # A frame that `read_results` returned, with all its rows, has been through these checks.
         is_checked = earlier_attrs.get(CHECKED_ROWS_KEY) == len(p)
         if self._scale == "raw" and not is_checked:
@@ -484,10 +507,10 @@ class ParsedResultTable:
             }
         return frame, kept
 
-    def _repeat_earlier_caveats(self, attrs: dict[Any, Any]) -> Caveats:
+    def _reissue_stored_caveats(self, attrs: dict[Any, Any]) -> Caveats:
         """Warn again of the caveats in a frame's `attrs`, and return them.
 
-        Those that ask for `n_tests` are dropped if it is now given.
+        Caveats that ask for `n_tests` are dropped if the user has now given it.
         """
         caveats = caveats_from_records(attrs.get(CAVEATS_KEY, ()))
         if self._n_tests is not None:
@@ -502,10 +525,11 @@ class ParsedResultTable:
     def _collect_standard_errors(
         self, error_columns: dict[str, int], p: Array, effects: Array, rows: Array | slice
     ) -> AttrsEntry:
-        """Return these rows' standard errors or statistics, to attach to the frame of results.
+        """Return these rows' standard errors or statistics, as an entry for the frame's `attrs`.
 
-        `error_columns` maps "se" and "t" to positions. If the p-values come from another test than
-        that of the effects, the attachment holds the reason to refuse them.
+        `error_columns` maps "se" and "t" to column positions. If the table has no standard errors
+        and its test is no Wald or t test, the entry also says why none can be derived from its
+        p-values.
         """
         values = {name: self._numbers[j][rows] for name, j in error_columns.items()}
         test = (
@@ -531,8 +555,9 @@ def _mask_of_selected_rows(
 ) -> Array:
     """Return a mask of the rows that pass the `filters`, which map column positions to values.
 
-    If `term_column` mixes tests of different model terms, keep the variant's own effect or ask the
-    user to choose.
+    `term_column` says which model term each row tests. If several terms remain, as in PLINK's
+    output, only the genetic variant's own term is kept, with a warning. Other mixtures of different
+    tests are refused.
     """
     kept = np.ones(len(labels), bool)
     for j, value in filters.items():

@@ -54,7 +54,11 @@ def infer_pvalue_scale(
 
 
 def convert_to_raw_pvalues(table: Table, column: int, parsed: ParsedColumns, scale: str) -> Array:
-    """Return the first numeric column of `parsed` as raw p-values. Refuse values out of range."""
+    """Convert the first numeric column of `parsed` from `scale` to raw p-values.
+
+    Refuse values out of range, and warn of those given as limits, such as "<2e-16". `column` is the
+    column's position in the table, for messages.
+    """
     name, values = table.header[column], parsed.numbers[:, 0]
     base, sign = _LOG_SCALES.get(scale, (None, 1))
     out_of_range = np.flatnonzero(sign * values < 0 if base else (values < 0) | (values > 1))

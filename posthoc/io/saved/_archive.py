@@ -38,7 +38,10 @@ def is_posthoc_file(source: Source) -> bool:
 
 
 def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any]) -> None:
-    """Write a zip archive with `meta`, in which arrays are `.npy` members and lists `.json`."""
+    """Write a saved file: a zip archive of `meta` as JSON, and of each of the `members`.
+
+    Arrays are stored as `.npy`, and all else as `.json`. The format's version is added to `meta`.
+    """
     head = {"format": "posthoc", "version": FORMAT_VERSION, "written_by": __version__}
     meta = meta | {"members": sorted(members)}  # so that a lost one is noticed
     with atomic_write(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
@@ -66,7 +69,10 @@ def _is_worth_compressing(array: Array) -> bool:
 
 
 class Archive:
-    """A reader of a saved file's members, which checks their declared sizes before it allocates."""
+    """A reader of the arrays and JSON entries in a saved file.
+
+    It checks the format's version, and each declared size before memory is allocated.
+    """
 
     def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
         self._source, self._zip, self._prefix = source, archive, ""

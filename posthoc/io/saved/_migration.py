@@ -36,7 +36,10 @@ def upgrade_metadata(meta: Meta, members: SavedMembers) -> Meta:
 
 
 def _upgrade_layout_names(meta: Meta) -> Meta:
-    """Upgrade metadata from version 3 to 4, which spells out the layout of the samples."""
+    """Upgrade metadata from version 3 to 4, which renamed the kinds of design.
+
+    For example, "even" became "similar groups".
+    """
     meta = dict(meta)
     if "origin" in meta:
         test, layout = meta["origin"]
@@ -93,9 +96,10 @@ def _add_inferred_caveats(meta: Meta, members: SavedMembers) -> Meta:
 
 
 def _upgrade_geometry(grid: Meta) -> Meta:
-    """Upgrade a version 1 geometry, which was always a grid.
+    """Return the brain geometry of a version 1 file in the current form.
 
-    That version took a FreeSurfer surface for a line of voxels.
+    That version knew only grids of voxels, and stored a FreeSurfer surface as a grid of n × 1 × 1.
+    Such a grid becomes a surface again.
     """
     size, *others = grid["shape"]
     grid = grid | {"surfaces": [], "structures": [], "format": "nifti"}

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from posthoc import _programs as known
 from posthoc._checks import check_choice
-from posthoc._column_names import is_raw_pvalue_name, normalise_column_name, split_effect_name
+from posthoc._column_names import is_raw_pvalue_name, normalise_column_name, split_stem_and_contrast
 from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc.io._files import Source
@@ -36,20 +36,27 @@ _NEARLY_ALL = 0.9  # cells are not split at commas if more than this share match
 
 @dataclass(frozen=True)
 class SetLayoutHints:
-    """What helps to tell the layout of a file of sets: the user's options, and the hypotheses.
+    """The user's options and other evidence for working out how a file lays out its sets.
 
-    `count_known` returns how many of the given names match a hypothesis.
+    `count_matching_names` returns how many of the given names match a hypothesis.
     """
 
     layout: str | None = None
     set_column: str | None = None
     member_column: str | None = None
-    count_known: Callable[[list[str]], int] | None = None
+    count_matching_names: Callable[[list[str]], int] | None = None
 
     def share_matching_hypotheses(self, cells: Iterable[str]) -> float:
-        """Return the share of distinct cells that name a hypothesis, or 0 without `count_known`."""
+        """Return the share of the distinct, non-empty cells that name a hypothesis.
+
+        Only the first 2,000 are looked up. The share is 0 if the hypotheses are not known.
+        """
         names = list(dict.fromkeys(filter(None, cells)))[:_MAX_NAMES_LOOKED_UP]
-        return self.count_known(names) / len(names) if self.count_known and names else 0.0
+        return (
+            self.count_matching_names(names) / len(names)
+            if self.count_matching_names and names
+            else 0.0
+        )
 
 
 def extract_sets_from_rows(source: Source, rows: list[Row], hints: SetLayoutHints) -> SetEntries:
@@ -68,7 +75,7 @@ def extract_sets_from_rows(source: Source, rows: list[Row], hints: SetLayoutHint
     ):
         return headed_sets
     if layout is None:
-        layout = _infer_layout(source, grid, hints)
+        layout = _infer_set_layout(source, grid, hints)
         if layout != "list":
             note(f"{source.name} is read as {option('sets_layout', layout)}")
     if layout == "list":
@@ -110,16 +117,17 @@ def _column_cells(grid: Grid, j: int) -> list[str]:
 
 
 def _strip_trailing_padding(cells: list[str]) -> list[str]:
-    """Remove the trailing blanks and NAs with which R pads a short column, in place."""
+    """Remove in place the trailing blanks and NAs with which R pads a column; return the list."""
     while len(cells) > 1 and cells[-1] in ("", "NA"):
         cells.pop()
     return cells
 
 
 def _drop_row_number_column(rows: list[Row]) -> list[Row]:
-    """Return the rows without the column of row numbers that R and pandas write.
+    """Return the rows without the first column, if that only holds R's or pandas' row numbers.
 
-    The header has no name for that column, or has one cell too few.
+    Such a column has no real heading. Numbers that are too large for row numbers, such as Entrez
+    ids, are kept under the heading "id".
     """
     (line, head), body = rows[0], rows[1:]
     # One vector, as R or pandas writes it: the values are the members, whatever the index is.
@@ -159,9 +167,9 @@ def _are_consecutive_row_numbers(numbers: list[str]) -> bool:
     return sorted(map(int, numbers)) in (list(range(k, len(numbers) + k)) for k in (0, 1))
 
 
-def _has_member_heading(head: list[str]) -> bool:
+def _has_member_heading(header: list[str]) -> bool:
     """Return whether the header has one of the usual headings of a column of members."""
-    return any(normalise_column_name(name) in known.SET_MEMBER_KEYS for name in head)
+    return any(normalise_column_name(name) in known.SET_MEMBER_KEYS for name in header)
 
 
 def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
@@ -181,7 +189,7 @@ def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
 def _holds_weights_or_results(heading: str, cells: list[str]) -> bool:
     """Return whether a column holds weights or results, and so cannot name sets."""
     cells = [cell for cell in cells if cell not in MISSING_MARKERS]
-    is_headed_as_result = is_raw_pvalue_name(heading) or split_effect_name(
+    is_headed_as_result = is_raw_pvalue_name(heading) or split_stem_and_contrast(
         heading, [*known.EFFECT_KEYS, "score", "weight", "rank"]
     )
     is_whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
@@ -208,9 +216,10 @@ class _SetTableWithHeader:
     def find_columns(
         self, usual_keys: list[str], user_heading: str | None = None, keyword: str = ""
     ) -> list[int]:
-        """Return the position of the user's column, or else those of the usual headings.
+        """Return the positions of the columns headed `user_heading` or, without it, `usual_keys`.
 
-        `keyword` is the option that gave `user_heading`, for the error message.
+        A `user_heading` that the table lacks is refused. `keyword` is the option that gave it, for
+        that error message.
         """
         if (
             user_heading is not None
@@ -235,7 +244,10 @@ class _SetTableWithHeader:
         return [1 - set_name_columns[0]] if set_name_columns and len(self.head) == 2 else []
 
     def find_text_columns(self, member_column: int) -> list[int]:
-        """Return the named columns other than `member_column` that hold no weights or results."""
+        """Return the positions of the columns with a heading that could name the sets.
+
+        That excludes `member_column`, and columns of weights or results.
+        """
         headed = [j for j, name in enumerate(self.head) if j != member_column and name]
         return [
             j
@@ -244,9 +256,9 @@ class _SetTableWithHeader:
         ]
 
     def guess_set_name_column(self, member_column: int, member_candidates: list[int]) -> list[int]:
-        """Return the column that names the sets when no heading is a usual one for that.
+        """Guess which column names the sets, in a table with none of the usual headings for that.
 
-        The list has one position, or none if the choice is unclear.
+        Return a list of its position, or an empty list if the choice is unclear.
         """
         if {"id", "description"} <= set(self.heading_keys) and self.heading_keys[
             member_column
@@ -309,7 +321,10 @@ def _group_pairs_into_sets(
     hints: SetLayoutHints,
     max_width: int = 3,
 ) -> SetEntries:
-    """Return the sets of a table in which each row pairs a set's name with a member."""
+    """Return the sets of a table in which each row pairs a set's name with a member.
+
+    A row of more than `max_width` cells is refused. Rows without a set's name are left out.
+    """
     sets: dict[str, list[str]] = {}
     for cells in grid:
         if len(cells) > max_width:
@@ -334,7 +349,11 @@ def _group_pairs_into_sets(
 
 
 def _parse_member_cells(sets: Grid, hints: SetLayoutHints) -> Grid:
-    """Return each set's members, without weights ("TP53,1.0"), and split if one cell joins them."""
+    """Return the member names of each set, given its cells.
+
+    Weights are stripped, as from "TP53,1.0". If every set is a single cell, such as "TP53;ABL1",
+    those cells are split. Cells that nearly all match hypotheses are left as they are.
+    """
     cells = [cell for members in sets for cell in members if cell]
     has_separators = any(
         re.search(r"[,;/|]", cell) for cell in cells[:_CELLS_CHECKED_FOR_SEPARATORS]
@@ -357,7 +376,7 @@ def _parse_member_cells(sets: Grid, hints: SetLayoutHints) -> Grid:
     ]
 
 
-def _look_like_descriptions(cells: list[str]) -> bool:
+def _look_like_set_descriptions(cells: list[str]) -> bool:
     """Return whether the cells look like descriptions: mostly NA, links or prose, or all alike."""
     filled = [cell for cell in cells if cell]
     is_prose = [cell.lower() == "na" or cell.startswith("http") or " " in cell for cell in filled]
@@ -369,11 +388,11 @@ def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: SetLayo
     second_cells = _column_cells(grid, 1)
     if (
         not all(second_cells)
-        or _look_like_descriptions(second_cells)
+        or _look_like_set_descriptions(second_cells)
         or second_cells == _column_cells(grid, 0)
     ):
         return
-    if hints.count_known is None:
+    if hints.count_matching_names is None:
         # Without hypotheses to match, compare the cells' patterns with the members'. A run of
         # capitals and digits counts as one letter.
         members = {cell for cells in grid for cell in cells[2:]}
@@ -395,8 +414,11 @@ def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: SetLayo
         )
 
 
-def _infer_layout(source: Source, grid: Grid, hints: SetLayoutHints) -> str:
-    """Return the layout of rows without a known header, or refuse if several remain possible."""
+def _infer_set_layout(source: Source, grid: Grid, hints: SetLayoutHints) -> str:
+    """Return how a file without a known header lays out its sets, such as "gmt" or "pairs".
+
+    Refuse the file if several layouts remain possible.
+    """
     width, first = max(map(len, grid)), _column_cells(grid, 0)
     # Names followed only by columns of numbers are one list with its statistics.
     are_results = len(grid) > 1 and all(
@@ -410,7 +432,7 @@ def _infer_layout(source: Source, grid: Grid, hints: SetLayoutHints) -> str:
     )
     if width == 2 or has_weights:
         return _infer_two_column_layout(source, grid, hints, starts_with_members)
-    if len(grid) > 1 or not grid[0][1] or _look_like_descriptions(grid[0][1:2]):
+    if len(grid) > 1 or not grid[0][1] or _look_like_set_descriptions(grid[0][1:2]):
         return _infer_wide_layout(source, grid, hints, starts_with_members)
     if starts_with_members:  # of the one row
         return "list"
@@ -459,15 +481,17 @@ def _infer_two_column_layout(
 def _infer_wide_layout(
     source: Source, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
 ) -> str:
-    """Return the layout of a wide file of sets: "gmt", "gmx" or "columns".
+    """Return the layout of a file of sets with three or more columns: "gmt", "gmx" or "columns".
 
-    A layout fits if it gives each set a name, and no gap among its members.
+    A layout fits if it gives each set a name, and no empty cell among its members. Refuse the file
+    if the choice is unclear. `starts_with_members` says that most cells of the first column name
+    hypotheses.
     """
     columns = [_strip_trailing_padding(_column_cells(grid, j)) for j in range(max(map(len, grid)))]
     rows_fit = all(cells[0] and all(cells[2:]) for cells in grid)
     columns_fit = all(cells[0] and len(cells) > 1 and all(cells[2:]) for cells in columns)
-    second_row_is_descriptions = len(grid) > 1 and _look_like_descriptions(grid[1])
-    second_column_is_descriptions = _look_like_descriptions(_column_cells(grid, 1))
+    second_row_is_descriptions = len(grid) > 1 and _look_like_set_descriptions(grid[1])
+    second_column_is_descriptions = _look_like_set_descriptions(_column_cells(grid, 1))
     favours_columns = (
         not rows_fit
         or starts_with_members

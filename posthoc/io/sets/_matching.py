@@ -49,7 +49,11 @@ class NameMatcher:
     annotations: pd.DataFrame | None = field(default=None, compare=False)
 
     def with_annotations(self, annotations: pd.DataFrame | None) -> "NameMatcher":
-        """Return a matcher with these columns of other names, if this one tries other names."""
+        """Return a copy that falls back on these columns of other names, such as gene symbols.
+
+        A matcher whose `annotations` is None has that fallback turned off, and is returned
+        unchanged.
+        """
         if self.annotations is None or annotations is None:
             return self
         return replace(self, annotations=annotations)
@@ -65,7 +69,7 @@ class NameMatcher:
         return positions, NameMatcher(strip_version=self.strip_version).normalise_names(names)
 
     def normalise_names(self, names: Sequence[str] | Array) -> Array:
-        """Return the names in the form in which they are compared."""
+        """Return the names as they are compared: without ".0" and, if asked, case or version."""
         names = _strip_point_zero(names)
         if self.strip_version:
             names = [_VERSIONED_ID.sub(r"\1", name) for name in names]
@@ -158,12 +162,16 @@ def read_id_map(
 def read_matched_sets(
     path: PathLike | Source, hypotheses: Hypotheses, matcher: NameMatcher, format: ReadOptions
 ) -> PositionalSets:
-    """Read a file of sets as positions. The hypotheses' names help to tell its layout."""
+    """Read a file of sets, and return each set as the positions of its matching hypotheses.
+
+    The hypotheses' names help to tell the file's layout. If they match few members, other names in
+    the matcher's annotations are tried.
+    """
     labels = labels_as_strings(hypotheses)
 
     alternatives: dict[str, NameMatcher] = {}
     if matcher.annotations is not None and len(labels) <= _MAX_ROWS_FOR_EAGER_ID_MAPS:
-        alternatives = _matchers_for_other_names(matcher, labels)
+        alternatives = _matchers_for_alternative_names(matcher, labels)
 
     def count_matching_names(names: list[str]) -> int:
         """Return how many of the names match a hypothesis, under the matcher that does best."""
@@ -173,20 +181,25 @@ def read_matched_sets(
         )
 
     sets = read_described_sets(
-        as_source(path), format, replace(matcher.hints, count_known=count_matching_names)
+        as_source(path), format, replace(matcher.hints, count_matching_names=count_matching_names)
     )
     if matcher.annotations is not None:
         members = list(dict.fromkeys(chain.from_iterable(sets.values())))
         is_poor = _MIN_MATCH_GAIN * _count_matched_members(matcher, labels, members) < len(members)
-        if is_poor and (alternatives := alternatives or _matchers_for_other_names(matcher, labels)):
+        if is_poor and (
+            alternatives := alternatives or _matchers_for_alternative_names(matcher, labels)
+        ):
             matcher = _choose_best_matcher(matcher, alternatives, labels, members, str(path))
-    matched_sets = match_sets(hypotheses, sets, matcher, str(path))
+    matched_sets = match_sets_to_hypotheses(hypotheses, sets, matcher, str(path))
     matched_sets.id_map = matcher.id_map
     return matched_sets
 
 
-def _matchers_for_other_names(matcher: NameMatcher, labels: Array) -> dict[str, NameMatcher]:
-    """Return a matcher for each list of other names, keyed by a description of its origin."""
+def _matchers_for_alternative_names(matcher: NameMatcher, labels: Array) -> dict[str, NameMatcher]:
+    """Return a matcher for each other source of the hypotheses' names, keyed by its description.
+
+    The sources are the parts of compound labels, and the columns of `matcher.annotations`.
+    """
     assert matcher.annotations is not None
     maps = find_alternative_id_maps(labels, matcher.annotations)
     return {source: replace(matcher, id_map=id_map) for source, id_map in maps.items()}
@@ -204,9 +217,10 @@ def _choose_best_matcher(
     members: list[str],
     file: str,
 ) -> NameMatcher:
-    """Return the matcher of the labels, unless one of the `alternatives` matches far more members.
+    """Return `label_matcher`, or the best of the `alternatives` if it matches far more members.
 
-    Refuse if two alternatives match well but give the members different rows.
+    Far more is over three times as many. Refuse if two alternatives match well but give the members
+    different rows.
     """
     pairs = {
         source: {
@@ -231,10 +245,14 @@ def _choose_best_matcher(
     return alternatives[best]
 
 
-def match_sets(
+def match_sets_to_hypotheses(
     hypotheses: Hypotheses, sets: DescribedSets, matcher: NameMatcher, file: str
 ) -> PositionalSets:
-    """Return the sets as positions. Report how well they match, and why if they match badly."""
+    """Return each set as the positions of the hypotheses that its members name.
+
+    Unmatched members are left out, with a note or, for a poor match, a warning that suggests a
+    cause. Refuse sets of which no member matches. `file` is for the messages.
+    """
     labels = labels_as_strings(hypotheses)
     members = list(dict.fromkeys(chain.from_iterable(sets.values())))
     positions_by_member = matcher.positions_by_member(labels, members)
@@ -281,7 +299,10 @@ def _labels_look_like_row_numbers(matcher: NameMatcher, labels: Array) -> bool:
 def _suggest_matching_options(
     matcher: NameMatcher, labels: Array, members: list[str], n_matched: int
 ) -> str | None:
-    """Return the cause of a poor match with the options that would mend it, or None."""
+    """Return advice to ignore letter case or version suffixes, if that would match more members.
+
+    Return None if it would not help much, or if over half of the members match already.
+    """
     if 2 * n_matched > len(members):
         return None
     for cause, ignore_case, strip_version in (
@@ -333,9 +354,10 @@ def _describe_mismatch(
 def labels_and_gene_symbols(
     hypotheses: Hypotheses, matcher: NameMatcher
 ) -> tuple[Array, Array | None]:
-    """Return each hypothesis's name, and its symbol in the id map.
+    """Return two arrays: each hypothesis's label as text, and its symbol from the matcher's id map.
 
-    A symbol is "" where the map has none. The symbols are None if no map translates the names.
+    Several symbols are joined by "/", and a missing one is "". The second array is None if no id
+    map translates the labels.
     """
     labels = labels_as_strings(hypotheses)
     if not matcher.translates_labels:

@@ -21,7 +21,7 @@ from posthoc.io.text._table import InMemoryTable
 
 
 class DescribedSets(dict[str, list[str]]):
-    """Sets by name, with the `descriptions` that their file gives some of them."""
+    """A dict from each set's name to its members, with any `descriptions` from the file by name."""
 
     def __init__(self) -> None:
         self.descriptions: dict[str, str] = {}
@@ -84,7 +84,8 @@ def read_described_sets(
 ) -> DescribedSets:
     """Read the sets in a file or an object, and drop empty and repeated members.
 
-    A set that repeats a name with other members is kept as "name (2)", with a warning.
+    Return them by name, with their descriptions. A set that repeats a name with other members is
+    kept as "name (2)", with a warning.
     """
     entries = (
         _read_sets_from_object(source, hints)

@@ -15,9 +15,11 @@ _MAX_LABEL_PARTS = 8  # as in the names of GENCODE's transcripts
 
 
 def find_alternative_id_maps(labels: Array, annotations: pd.DataFrame) -> dict[str, IdMap]:
-    """Return an id map for each part of the labels, and for each column of annotations.
+    """Return maps from the hypotheses' labels to other names for them, such as gene symbols.
 
-    The keys say where each map came from, for messages. `annotations` is indexed by label.
+    There is one for each part of compound labels such as "MSTRG.1|A2M", and one for each column of
+    `annotations`, which is indexed by label. Each map is two parallel arrays, of labels and names.
+    The keys say where it came from, for messages.
     """
     maps: dict[str, IdMap] = {}
     # About 200 evenly spaced labels tell whether splitting them all is worth it.

@@ -30,7 +30,10 @@ _MAX_GENES = 100_000  # numbers up to this may be those of the rows that a filte
 
 
 def find_column_by_keys(table: Table, keys: Sequence[str]) -> int | None:
-    """Return the position of the column whose heading comes earliest in `keys`, or None."""
+    """Return the position of the column that matches the earliest of `keys`, or None.
+
+    A key is a heading in lower case, without spaces and punctuation.
+    """
     header = [normalise_column_name(name) for name in table.header]
     return next((header.index(k) for k in keys if k in header), None)
 
@@ -107,7 +110,10 @@ def find_pvalue_column(table: Table, p_column: str | None) -> int:
 
 
 def find_adjusted_pvalue_columns(table: Table, p_position: int) -> list[int]:
-    """Return the columns of adjusted, unlogged p-values of the same contrast as the raw ones."""
+    """Return the positions of the adjusted p-values that go with the raw ones at `p_position`.
+
+    Columns of another contrast, and logged ones, are left out.
+    """
     contrast = (
         _column_names.contrast_in_pvalue_name(table.header[p_position])
         if _column_names.is_raw_pvalue_name(table.header[p_position])
@@ -133,7 +139,7 @@ def find_effect_column(table: Table, effect_column: str | None, p_position: int)
     header, program = table.header, recognise_program(table)
     stems = [*program.effect_columns.split(), *known.EFFECT_KEYS]
     parts = (
-        (_column_names.split_effect_name(name, stems), j)
+        (_column_names.split_stem_and_contrast(name, stems), j)
         for j, name in enumerate(header)
         if j != p_position
     )
@@ -180,7 +186,11 @@ def _is_numeric_or_empty(table: Table, column: int) -> bool:
 
 
 def are_row_numbers(cells: Sequence[str], n_rows: int) -> bool:
-    """Return whether the cells could number `n_rows` rows, even after a sort or a mild filter."""
+    """Return whether the cells could be the row numbers of a table with `n_rows` rows.
+
+    They may be in any order and have gaps. They must be whole numbers that include 0, or that stay
+    within ten times `n_rows` or within 100.
+    """
     cells = [cell.removesuffix(".0") for cell in cells if cell not in MISSING_MARKERS]
     if not cells or not all(cell.isdecimal() and cell == str(int(cell)) for cell in cells):
         return False
@@ -193,9 +203,9 @@ def are_row_numbers(cells: Sequence[str], n_rows: int) -> bool:
 def count_row_number_columns(table: Table, name_column: int | None) -> int:
     """Return how many columns at the left only number the rows, as R and pandas write them.
 
-    Sparse numbers may be Entrez ids, or the row numbers that a filter has left. `name_column` would
-    name the rows in their place. If it is headed like an id, the numbers count as row numbers. If
-    not, they are taken as names, with a warning.
+    Large numbers with gaps may be Entrez ids, or the row numbers that a filter has left. They count
+    as row numbers only if `name_column`, the other candidate for the rows' names, has a usual
+    heading of ids. If it has another heading, they are taken as names, with a warning.
     """
     for j, name in enumerate(table.header[:-1]):
         cells = table.peek(j)
@@ -243,7 +253,11 @@ def find_id_column(
 def _find_preferred_id_column(
     table: Table, id_column: str | None, taken: Sequence[int | None]
 ) -> int | None:
-    """Return the column that names the rows, judged by its heading and its place, or None."""
+    """Return the position of the column that best names the rows, or None.
+
+    That is the user's `id_column`, or else a guess from the columns' headings, order and content.
+    `taken` are the positions of columns with another use.
+    """
     if id_column is not None:
         return table.find_column(id_column, option("id_column"))
     keys, program_id_keys = (
@@ -283,7 +297,10 @@ def _find_preferred_id_column(
 
 
 def find_annotation_columns(table: Table, taken: Collection[int | None]) -> list[int]:
-    """Return the columns that may hold other names of the rows, those headed like genes first."""
+    """Return the positions of up to six columns that may hold other names, such as gene symbols.
+
+    Those whose heading mentions genes come first. The columns in `taken` are left out.
+    """
     ranked = []
     for column in (j for j in range(len(table.header)) if j not in taken):
         heading, cells = normalise_column_name(table.header[column]), set(table.peek(column))
@@ -301,7 +318,7 @@ def find_annotation_columns(table: Table, taken: Collection[int | None]) -> list
 
 
 def skip_row_of_units(table: Table, p_position: int) -> None:
-    """Pass over a first row that gives the columns' units, as some spreadsheets have."""
+    """Make the table skip its first row, with a note, if that row gives the columns' units."""
     first_cells = {}  # of the columns that hold numbers in their other rows
     for column in range(len(table.header)):
         first, *later_cells = table.peek(column)[:_ROWS_CHECKED_FOR_UNITS] or [""]
@@ -332,9 +349,10 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
 
 
 def find_contrast_heading(table: Table, taken: Sequence[str | None]) -> str | None:
-    """Return the heading of a column whose few levels may each be a contrast, or None.
+    """Return the heading of the column that says which contrast each row tests, or None.
 
-    `taken` are the headings of the columns with another use.
+    It needs a usual heading, such as "comparison", and text that repeats. `taken` are the headings
+    of the columns with another use.
     """
     column = find_column_by_keys(table, known.CONTRAST_COLUMN_KEYS)
     if column is None or normalise_column_name(table.header[column]) in {
@@ -353,7 +371,10 @@ def may_hold_row_numbers(table: Table, column: int) -> bool:
 
 
 def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> int | None:
-    """Return the first column of words that nearly all differ, whatever its heading."""
+    """Return the position of the first column of nearly all distinct words, or None.
+
+    The columns in `taken` are passed over. Headings play no part.
+    """
     for column in range(len(table.header)):
         cells = table.peek(column)
         words = {cell for cell in cells if cell[:1].isalpha() and cell not in MISSING_MARKERS}
@@ -372,17 +393,21 @@ def _has_enough_filled_cells(table: Table, column: int) -> bool:
 def find_column_paired_with_effect(
     table: Table, effect_position: int, stems: list[str]
 ) -> int | None:
-    """Return the numeric column that goes with the effects, such as their errors, or None.
+    """Return the position of a column that goes with the effects, such as their errors, or None.
 
-    Its heading must be one of `stems`, the earliest winning, with the effects' contrast.
+    It must be numeric, and its heading must be one of `stems`, such as "se", together with any
+    contrast that the effects' heading names. Earlier stems are preferred.
     """
-    effect_parts = _column_names.split_effect_name(table.header[effect_position], known.EFFECT_KEYS)
+    effect_parts = _column_names.split_stem_and_contrast(
+        table.header[effect_position], known.EFFECT_KEYS
+    )
     contrasts = (
         "" if effect_parts is None else effect_parts[1],
         normalise_column_name(table.header[effect_position]),
     )
     parts = (
-        (_column_names.split_effect_name(name, stems), j) for j, name in enumerate(table.header)
+        (_column_names.split_stem_and_contrast(name, stems), j)
+        for j, name in enumerate(table.header)
     )
     ranked = sorted(
         (split[0], j)
@@ -393,9 +418,9 @@ def find_column_paired_with_effect(
 
 
 def describe_non_wald_test(table: Table, p_position: int) -> str | None:
-    """Name the table's test for a message, if its columns show that it is no Wald or t test.
+    """Return a phrase such as "of an F test" if the p-values are not from a Wald or t test.
 
-    Return None otherwise.
+    The headings are the only evidence. Return None if they show no such test.
     """
     if re.search(known.NON_WALD_PVALUE_PATTERN, table.header[p_position]):
         return f"those of {table.header[p_position]!r}"

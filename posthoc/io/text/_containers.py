@@ -14,7 +14,10 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (.xlsx, .ods)
 
 
 def convert_binary_table_to_text(source: Source, sheet: str | None) -> str | None:
-    """Return a workbook or Parquet table as tab-separated text, or None if the file may be text."""
+    """Return a workbook or Parquet table as tab-separated text, or None if the file may be text.
+
+    Refuse other known binary formats, by name. `sheet` chooses a workbook's sheet.
+    """
     if source.start.startswith(_WORKBOOK_SIGNATURES):
         return _read_worksheet_as_text(source, sheet)
     if source.start.startswith(b"PAR1\x15"):

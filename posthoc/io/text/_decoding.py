@@ -49,7 +49,10 @@ class ReadOptions:
 
 
 class DecodedText:
-    """A file's text with plain line ends. A workbook or Parquet reads as tab-separated text."""
+    """A file's content as text, with every line end turned into a newline.
+
+    A workbook or a Parquet file reads as tab-separated text.
+    """
 
     def __init__(self, source: Source, format: ReadOptions) -> None:
         self.source = source
@@ -65,7 +68,7 @@ class DecodedText:
 
     @cached_property
     def start(self) -> str:
-        """Return the first lines, which are enough to tell the layout."""
+        """Return the first block of lines, which is the whole text of a small file."""
         if self._whole_text is None and self.source.size < BLOCK_BYTES // 8:
             self._whole_text = "".join(
                 self.iterate_line_blocks()
@@ -152,7 +155,8 @@ def _detect_unicode_encoding(start: bytes) -> str | None:
 def _guess_legacy_encoding(data: bytes) -> str | None:
     """Guess the encoding of text that is not UTF-8, or return None.
 
-    Windows-1252 is taken unless the text is unlike it, as a few accents are too little to go by.
+    Windows-1252 is assumed if it decodes the bytes and runs of non-ASCII bytes are rare, since a
+    few accents are too little for a detector to go by. Otherwise charset_normalizer decides.
     """
     non_ascii_lines = [line for line in data.splitlines() if not line.isascii()]
     sample = b"\n".join(non_ascii_lines[:_ENCODING_SAMPLE_LINES])

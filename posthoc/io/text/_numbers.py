@@ -28,7 +28,7 @@ _NUMBER_WITH_SEPARATORS = {
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """Parse a cell with this decimal mark. Return NaN if it is missing, and None if no number."""
+    """Parse a cell with this decimal mark. Return NaN if it is missing, and None if it is text."""
     if cell in MISSING_MARKERS:
         return float("nan")
     cell = cell.replace("−", "-")
@@ -42,7 +42,10 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 
 def parse_plain_numbers(cells: list[str], decimal: str) -> Array | None:
-    """Parse many cells at once, or return None if any of them needs `parse_number`."""
+    """Quickly parse many cells into an array, with NaN for missing values.
+
+    Return None if any cell needs the slower `parse_number`, as one with thousands separators does.
+    """
     joined = "\n".join(cells)
     # `float` would accept "1_000", and would take a thousands separator for a decimal point.
     if "_" in joined or (decimal == "," and "." in joined):
@@ -65,9 +68,11 @@ def is_number(cell: str) -> bool:
 
 
 def find_decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
-    """Return the decimal mark of the first unambiguous cell, and None.
+    """Work out the decimal mark from the cells, and return (mark, ambiguous cell).
 
-    If no cell settles the mark, return None and the first cell that reads both ways, if any.
+    The mark is that of the first cell which is a number under only one of "." and ",". If there is
+    no such cell, the mark is None, and the second item is the first cell that reads both ways, such
+    as "1,234". In all other cases the second item is None.
     """
     ambiguous = None
     for cell in cells:

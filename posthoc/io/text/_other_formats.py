@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from posthoc.io.text._numbers import parse_number
-from posthoc.io.text._sniffing import Layout
+from posthoc.io.text._sniffing import TableLayout
 
 _DESCRIPTIONS_BY_START = {
     r"\^(DATABASE|SERIES|PLATFORM|DATASET|SAMPLE) *=": (
@@ -27,7 +27,7 @@ _SYMMETRY_TOLERANCE = 1e-4  # relative; a judgement, which allows for rounding
 
 
 def describe_unsupported_format(start: str) -> str | None:
-    """Return the description of the unsupported format that starts with this text, or None."""
+    """Return a message on the unsupported format of a file that begins with `start`, or None."""
     return next(
         (
             description
@@ -38,8 +38,11 @@ def describe_unsupported_format(start: str) -> str | None:
     )
 
 
-def is_symmetric(matrix: np.ndarray) -> bool:
-    """Return whether the top left of a matrix is symmetric, beyond what ties could explain."""
+def has_symmetric_corner(matrix: np.ndarray) -> bool:
+    """Return whether the top left 5 × 5 corner of a matrix is symmetric.
+
+    It needs over five distinct values above the diagonal, so that ties cannot explain the symmetry.
+    """
     if matrix.ndim != 2 or min(matrix.shape) < _CORNER_SIZE:
         return False
     upper = np.triu_indices(_CORNER_SIZE, 1)
@@ -49,7 +52,7 @@ def is_symmetric(matrix: np.ndarray) -> bool:
     )
 
 
-def holds_symmetric_matrix(layout: Layout) -> bool:
+def holds_symmetric_matrix(layout: TableLayout) -> bool:
     """Return whether the table starts like a symmetric matrix, with or without names."""
     rows = [layout.header, *(cells[layout.margin :] for _, cells in layout.sample[:_CORNER_SIZE])]
     numbers = np.full((_CORNER_SIZE + 1, _CORNER_SIZE + 1), np.nan)
@@ -57,4 +60,4 @@ def holds_symmetric_matrix(layout: Layout) -> bool:
         for j, cell in enumerate(cells[: _CORNER_SIZE + 1]):
             numbers[i, j] = np.nan if (value := parse_number(cell, ".")) is None else value
     # The first row, the first column or both may hold names.
-    return any(is_symmetric(numbers[i:, j:]) for i in (0, 1) for j in (0, 1))
+    return any(has_symmetric_corner(numbers[i:, j:]) for i in (0, 1) for j in (0, 1))

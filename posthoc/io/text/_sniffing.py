@@ -19,7 +19,7 @@ _SAMPLE_CHARACTERS = 1 << 17
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table lies in a text, and how its cells are separated.
 
     The table is in the cells `margin:margin + len(header)` of the lines after `header_line`.
@@ -51,12 +51,15 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
 
 
 def iterate_lines(text: str) -> Iterator[str]:
-    """Yield the lines of the text. Only a newline ends one, unlike in `str.splitlines`."""
+    """Yield each line of the text that ends in a newline, with that newline.
+
+    No other character ends a line, unlike in `str.splitlines`.
+    """
     return (match.group() for match in re.finditer(r"[^\n]*\n", text))
 
 
 def is_comment(cells: list[str], width: int) -> bool:
-    """Return whether a line starts with # and does not fill the columns as data would."""
+    """Return whether a row is a comment: it starts with #, and is unlike data of `width` cells."""
     if not cells[0].startswith("#"):
         return False
     if cells[0].startswith("#!{"):  # Perseus describes its columns in such rows
@@ -64,10 +67,13 @@ def is_comment(cells: list[str], width: int) -> bool:
     return len(cells) != width or cells[0].split(" ")[0].strip("#") == "" or not any(cells[1:])
 
 
-def find_layout(text: str, n_skipped: int, is_header: Callable[[list[str]], bool]) -> Layout | None:
-    """Return the layout under which most lines are rows of one table, or None if there is none.
+def find_table_layout(
+    text: str, n_skipped: int, is_header: Callable[[list[str]], bool]
+) -> TableLayout | None:
+    """Detect a table's delimiter and header from its first lines, or return None if it has none.
 
-    The first `n_skipped` lines are ignored. A row that `is_header` accepts is preferred as header.
+    The first `n_skipped` lines are ignored. A layout whose header `is_header` accepts is preferred,
+    and then the one that fits the most rows.
     """
     lines, n_characters = [], 0
     for line in islice(iterate_lines(text), n_skipped, None):
@@ -76,7 +82,7 @@ def find_layout(text: str, n_skipped: int, is_header: Callable[[list[str]], bool
         has_enough_text = len(lines) > _MIN_SAMPLE_LINES and n_characters > _SAMPLE_CHARACTERS
         if has_enough_text or (n_characters and len(lines) > _SAMPLE_LINES):
             break
-    layouts: list[Layout] = []
+    layouts: list[TableLayout] = []
     for delimiter in DELIMITERS:
         # Tabs count as spaces too, so spaces are tried only if tabs gave no table.
         if delimiter == " " and any(layout.delimiter == "\t" for layout in layouts):
@@ -92,7 +98,7 @@ def find_layout(text: str, n_skipped: int, is_header: Callable[[list[str]], bool
 
 
 def _split_rows_skipping_broken(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
-    """Split lines into rows for sniffing, skipping any with a broken quote, as a title may have."""
+    """Split lines into numbered rows, skipping any with a broken quote, as a title may have."""
     rows: list[Row] = []
     next_line = 0
     while next_line < len(lines):
@@ -107,7 +113,7 @@ def _split_rows_skipping_broken(lines: list[str], delimiter: str, first_line: in
 
 def _find_layout_for_delimiter(
     rows: list[Row], delimiter: str, is_header: Callable[[list[str]], bool]
-) -> Layout | None:
+) -> TableLayout | None:
     """Find the header and the columns under one delimiter, or return None if there is no table."""
     body = [row for row in rows if not row[1][0].startswith("#")] or rows
     # The table's width is the commonest one. Titles come first, so the later rows win a tie, and
@@ -144,7 +150,7 @@ def _find_layout_for_delimiter(
     n_fitting = sum(len(cells) == width for _, cells in sample)
     header = names[table_columns[0] : table_columns[-1] + 1]
     score = bool(recognised), n_fitting, sum(map(bool, header)) > 1
-    return Layout(
+    return TableLayout(
         delimiter, header, rows[header_at][0], table_columns[0], is_commented, sample, score
     )
 
@@ -152,7 +158,8 @@ def _find_layout_for_delimiter(
 def _row_as_column_names(cells: list[str], width: int, n_used: int, delimiter: str) -> list[str]:
     """Return a row's cells as column names, or an empty list if they do not fit the table.
 
-    Most rows have `width` cells, of which the first `n_used` reach to the last that is filled.
+    `width` is the usual number of cells in a row, and `n_used` is that number without the empty
+    columns at the right. If the row is one name short, as R writes it, an empty name is put first.
     """
     if cells[0].startswith("#"):
         cells = [cells[0].lstrip("# "), *cells[1:]]
@@ -170,9 +177,10 @@ def _row_as_column_names(cells: list[str], width: int, n_used: int, delimiter: s
 def _choose_unrecognised_header(
     candidates: list[tuple[int, list[str], bool]],
 ) -> tuple[int, list[str], bool]:
-    """Return the first candidate that is no comment, or the one before it if it looks like data.
+    """Choose the header among rows of which none has a known heading.
 
-    A candidate is a row's position, its cells as names, and whether it starts with #.
+    Each candidate is a row's position, its cells, and whether it starts with #. The first that does
+    not is chosen. If that one holds measured numbers, the commented row before it is.
     """
     at = next((i for i, (_, _, is_commented) in enumerate(candidates) if not is_commented), 0)
     names = candidates[at][1]
@@ -182,8 +190,11 @@ def _choose_unrecognised_header(
 
 def _find_single_column_layout(
     lines: list[str], first_line: int, is_header: Callable[[list[str]], bool]
-) -> Layout | None:
-    """Return the layout of one named column of numbers, whose commas are decimal marks, or None."""
+) -> TableLayout | None:
+    """Return the layout of a file that is one column of numbers under a heading, or else None.
+
+    Commas in such a file are decimal marks, and not delimiters.
+    """
     # About 100 evenly spaced lines are enough to rule out most files.
     if not any(is_number(line.strip(' "\t\n')) for line in lines[:: 1 + len(lines) // 100]):
         return None
@@ -199,4 +210,6 @@ def _find_single_column_layout(
     if any(mark in header[0] for mark in ",;"):
         return None
     # The extra row in the score wins against a layout that splits the numbers at their commas.
-    return Layout("\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1, False))
+    return TableLayout(
+        "\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1, False)
+    )

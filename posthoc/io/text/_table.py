@@ -31,7 +31,7 @@ from posthoc.io.text._other_formats import (
     holds_symmetric_matrix,
 )
 from posthoc.io.text._plain_blocks import parse_block_with_pandas
-from posthoc.io.text._sniffing import Row, find_layout, is_comment, iterate_lines, split_rows
+from posthoc.io.text._sniffing import Row, find_table_layout, is_comment, iterate_lines, split_rows
 
 MIN_CHARACTERS_FOR_PANDAS = (
     1 << 16
@@ -65,7 +65,10 @@ def _split_at_line_ends(block: str, size: int) -> Iterator[str]:
 
 
 class Table:
-    """A delimited text file or a sheet. Columns are asked for by their place in `header`."""
+    """A reader of a delimited text file or a worksheet, which finds its header and delimiter.
+
+    Columns are asked for by their position in `header`.
+    """
 
     def __init__(
         self,
@@ -79,7 +82,7 @@ class Table:
         start = text.start
         if description := describe_unsupported_format(start[:4096]):
             raise self.source.make_error(f"this is {description}")
-        layout = find_layout(start, skip, is_header)
+        layout = find_table_layout(start, skip, is_header)
         if layout is not None and holds_symmetric_matrix(layout):
             raise self.source.make_error(f"this is {SYMMETRIC_MATRIX_MESSAGE}")
         if layout is None:
@@ -92,7 +95,7 @@ class Table:
         self._layout, self.header = layout, layout.header
         self._first_row: list[str] = []  # of a table without a header; its cells name columns too
         self._mark_is_given = decimal is not None
-        # What is known of the decimal mark while the rows are read; see `_parse_either_mark`.
+        # What is learnt of the decimal mark while reading; see `_parse_with_either_decimal_mark`.
         self._saw_other_decimal_mark = self._saw_thousands_separator = False
         self._likely_decimal: str | None = None
         self._mark_is_assumed = False
@@ -136,7 +139,7 @@ class Table:
         return [cells[at] for _, cells in self._layout.sample if at < len(cells)]
 
     def skip_rows(self, count: int) -> None:
-        """Pass over the first rows after the header."""
+        """Make later reads leave out the first `count` rows after the header."""
         sample = self._layout.sample
         if 0 < count <= len(sample):
             self._layout = replace(
@@ -246,7 +249,11 @@ class Table:
             raise self.source.make_error(f"a quoted cell is broken ({error})", line + 1) from None
 
     def _infer_decimal_mark(self, columns: Sequence[int]) -> None:
-        """Infer the decimal mark from the first cells of these columns, unless it is known."""
+        """Set `decimal` from the first cells of these columns, unless it is known already.
+
+        It stays None if no cell settles it. Refuse a cell such as 1,234 if nothing tells which way
+        to read it.
+        """
         if self._text.is_workbook:  # its numbers are stored as numbers
             self.decimal = self.decimal or find_decimal_mark(self._peek_columns(columns))[0] or "."
         if self.decimal is not None or not columns:
@@ -340,7 +347,7 @@ class Table:
             ):
                 self._censored_cells.append(cell)
                 cell = cell.lstrip("<= ")
-            if (value := self._parse_either_mark(cell, decimal)) is not None:
+            if (value := self._parse_with_either_decimal_mark(cell, decimal)) is not None:
                 values[place] = value
             elif columns[at] not in self._optional_columns:
                 mark_advice = (
@@ -353,11 +360,11 @@ class Table:
                 )
         return values
 
-    def _parse_either_mark(self, cell: str, decimal: str) -> float | None:
-        """Parse a cell that may use the other decimal mark, or return None if that is unsafe.
+    def _parse_with_either_decimal_mark(self, cell: str, decimal: str) -> float | None:
+        """Parse a cell as a number, even if it uses the other decimal mark than `decimal`.
 
-        A cell that reads only one way is taken that way. One that reads both ways needs a settled
-        mark.
+        Return None if it is no number, or if the table's use of marks leaves its value in doubt, as
+        it may for "1,234". A mark that the user gave is always kept to.
         """
         value = parse_number(cell, decimal)
         other_mark = "," if decimal == "." else "."
@@ -376,7 +383,10 @@ class Table:
 
 
 class InMemoryTable(Table):
-    """A DataFrame, as a table. Its index is the first column, unless that only numbers the rows."""
+    """A DataFrame behind the interface of `Table`.
+
+    Its index is the first column, unless the index only numbers the rows.
+    """
 
     def __init__(self, source: InMemorySource) -> None:
         frame = self.frame = source.content
