@@ -200,3 +200,13 @@ def test_the_reference_cases(reference, run, quick, arguments, most):
 def test_a_quick_part_of_the_study_of_unequal_noise(reference, setting):
     """Without weights these err in about 30%, which would fail nineteen times in twenty."""
     assert unequal.measure(setting, 30)["errors"] <= 4
+
+
+def test_unequal_spreads_weight_a_design_matrix_as_they_do_a_formula():
+    X, in_b = np.random.default_rng(0).normal(size=(20, 50)), np.repeat([0, 1], 10)
+    design = {"samples": pd.DataFrame({"A": 1 - in_b, "B": in_b}), "contrast": "B - A"}
+    plain_p, weighted_p, unequal_p = (
+        ph.read_test(X, spreads=spreads, **design).pvalue
+        for spreads in ("equal", "weighted", "unequal")
+    )
+    assert unequal_p.equals(weighted_p) and not np.allclose(unequal_p, plain_p)

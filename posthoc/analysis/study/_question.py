@@ -329,8 +329,9 @@ def _look_up_statistic(statistic: str | None) -> StatisticSpec:
 def _uses_bootstrap(options: DesignOptions) -> bool:
     """Return whether `spreads` is "unequal" in a plain Welch test, which is then bootstrapped.
 
-    Plain means without a formula, pairs, blocks, covariates, subsets by `per` or moderation.
+    Plain means by `group`, without pairs, blocks, covariates, subsets by `per` or moderation.
     """
     is_plain = options.statistic in (None, "welch") and options.moderate in (None, "none")
     others = options.formula, options.pair, options.block, options.covariates, options.per
-    return options.spreads == "unequal" and is_plain and not any(others)
+    has_only_group = options.group is not None and not any(others)
+    return options.spreads == "unequal" and is_plain and has_only_group
