@@ -86,7 +86,9 @@ def blank_figures(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.node.get_closest_marker("draws") is None:
             patch.setattr(
-                LazyFigure, "bytes_by_format", property(lambda own: dict.fromkeys(own.formats, BLANK))
+                LazyFigure,
+                "bytes_by_format",
+                property(lambda own: dict.fromkeys(own.formats, BLANK)),
             )
         yield
 

@@ -26,7 +26,7 @@ _OPENERS_BY_SIGNATURE: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": zstd.open,
-    b"BZh91": bz2.open,
+    **{b"BZh%d1" % level: bz2.open for level in range(1, 10)},  # the digit is the block size
 }
 
 

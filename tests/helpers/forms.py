@@ -69,6 +69,7 @@ FORMS = {
     "gzip": lambda rows: gzip.compress(text(rows).encode()),
     "zstd": lambda rows: zstd.compress(text(rows).encode()),
     "bzip2": lambda rows: bz2.compress(text(rows).encode()),
+    "bzip2 at its fastest": lambda rows: bz2.compress(text(rows).encode(), 1),
     "xlsx": workbook,
     "xlsx with a title": lambda rows: workbook([["Table 1"], [], *rows]),
 }
