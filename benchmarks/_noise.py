@@ -18,16 +18,16 @@ from threadpoolctl import threadpool_limits
 import posthoc as ph
 from benchmarks._measure import data_folder
 from posthoc.analysis._analyze import build_planned_family
-from posthoc.analysis._data import Data
-from posthoc.analysis._effects import build_planned_effects
+from posthoc.analysis._data import InputData
+from posthoc.analysis._effects import build_planned_effect_bounds
 from posthoc.analysis._keywords import build_option_group
-from posthoc.analysis._options import Request
+from posthoc.analysis._options import AnalysisOptions
 from posthoc.analysis.inputs._base import PreparedAnalysis
-from posthoc.analysis.inputs._choice import open_input
+from posthoc.analysis.inputs._choice import choose_input_handler
 from posthoc.analysis.inputs._samples import plan_and_run_test
 from posthoc.analysis.study._question import question_from_options
-from posthoc.analysis.study._reading import StudySamples, enable_testing_with_gaps
-from posthoc.families import route_of
+from posthoc.analysis.study._reading import StudySamples, allow_missing_values_in_tests
+from posthoc.families import method_and_test_of
 from posthoc.io import NameMatcher
 from posthoc.samples import (
     Matrix,
@@ -40,7 +40,7 @@ from posthoc.samples import (
 SOURCES = ("yeast", "leukemia", "emotion", "pickrell")
 DRAWS = 200  # the level does not depend on their number
 COLUMNS = 3000  # evenly spaced, of each source
-_GROUPS = get_type_hints(Request)
+_GROUPS = get_type_hints(AnalysisOptions)
 _POPULATIONS = {
     "yeast": ("counts.tsv.gz", "strain == 'WT' and quality == 'good'"),
     "leukemia": ("expression.tsv.gz", "group == 'NEG'"),
@@ -86,14 +86,16 @@ def residual_noise(source: str) -> tuple[np.ndarray, np.ndarray]:
     return (X - X.groupby(sheet.eval(kept)).transform("mean")).to_numpy(), X.mean().to_numpy()
 
 
-def _request(options: dict[str, Any]) -> Request:
-    return Request(**{name: build_option_group(group, options) for name, group in _GROUPS.items()})
+def _request(options: dict[str, Any]) -> AnalysisOptions:
+    return AnalysisOptions(
+        **{name: build_option_group(group, options) for name, group in _GROUPS.items()}
+    )
 
 
 def planned_table(path: Path, **options: Any) -> Any:
     """The family that `analyze` gives of a table of results."""
     return build_planned_family(
-        open_input(Data([path]), _request(options)).prepare(NameMatcher()), None
+        choose_input_handler(InputData([path]), _request(options)).prepare(NameMatcher()), None
     )
 
 
@@ -109,7 +111,7 @@ def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> PreparedAnalysis
     question = question_from_options(request.design)
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
     samples = {level: X.take(rows) for level, rows in subsets.items()}
-    samples = enable_testing_with_gaps(samples) if question.capabilities.gaps else samples
+    samples = allow_missing_values_in_tests(samples) if question.statistic_spec.gaps else samples
     found = plan_and_run_test(
         StudySamples(samples, kind), question, request, matcher, with_summaries=False
     )
@@ -121,7 +123,7 @@ def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
     """The family that `analyze` gives. With `beyond`, it is the one for that size."""
     found = prepared(X, sheet, **options)
     if "beyond" in options:
-        return build_planned_effects(found, 0.05).beyond(options["beyond"])
+        return build_planned_effect_bounds(found, 0.05).beyond(options["beyond"])
     regions = None
     if found.plan.request.layout.regions == Path("runs"):
         n = len(found.tested.pvalue)
@@ -144,7 +146,7 @@ def tally(
             except ph.InputError:
                 return None
             errors += bool(errs)
-            keys[route_of(family).error_table_key] += 1
+            keys[method_and_test_of(family).error_table_key] += 1
     weighted = sum(count for key, count in keys.items() if key[1] == "weighted")
     route = dict(zip(("way", "test", "layout"), keys.most_common(1)[0][0], strict=True))
     return route | {"studies": studies, "weighted": weighted, "errors": errors}

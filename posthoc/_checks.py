@@ -22,7 +22,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def check_level(value: Any, name: str = "alpha") -> float:
+def check_significance_level(value: Any, name: str = "alpha") -> float:
     """Return a significance level as a float. Refuse it unless it is strictly between 0 and 1."""
     if not _is_number(value) or not 0 < value < 1:
         raise InputError(

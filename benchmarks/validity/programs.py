@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import posthoc as ph
 from benchmarks._measure import data_folder
 from benchmarks._noise import planned_table
-from posthoc.families import route_of
+from posthoc.families import method_and_test_of
 
 FILE = Path(__file__).with_name("programs.tsv")
 PROGRAMS = ("DESeq2", "edgeR-LR", "edgeR-exact", "edgeR-QL", "voom")
@@ -65,7 +65,11 @@ def measure(setting: tuple[str, int], studies: int, root: Path) -> list[dict[str
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
             found = [claims(folder / f"{program}_{k + 1}.csv", method) for k in range(studies)]
         route = dict(
-            zip(("way", "test", "layout"), route_of(found[0][0]).error_table_key, strict=True)
+            zip(
+                ("way", "test", "layout"),
+                method_and_test_of(found[0][0]).error_table_key,
+                strict=True,
+            )
         )
         if method is not None and route["way"] == rows[-1]["way"]:
             continue  # the plan takes closed Simes itself

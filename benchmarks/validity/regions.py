@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks._noise import centred_noise, exit_if_above, prepared, run_all, tally
 from posthoc.analysis._analyze import build_planned_family
-from posthoc.analysis._effects import build_effects_for_family
+from posthoc.analysis._effects import build_effect_bounds_for_family
 from posthoc.hypotheses import PositionalSets
 
 FILE = Path(__file__).with_name("regions.tsv")
@@ -72,7 +72,7 @@ def study(
         data[rng.random(data.shape) < np.where(is_low, 0.15, 0.05)] = np.nan
     found = prepared(replace(X, data=data), sheet, regions={"": []}, **options)
     family = build_planned_family(found, regions)
-    effects = build_effects_for_family(family, found, regions)
+    effects = build_effect_bounds_for_family(family, found, regions)
     assert "fixed regions" in family.method and "fixed regions" in effects.method
     wrong_signs = (
         effects.beyond(0, side).bound(is_wrong).min_true

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         check_calibration_options,
         learn_template_with_options,
     )
-    from posthoc.analysis._data import Data
+    from posthoc.analysis._data import InputData
     from posthoc.analysis._demo import compare_demo_bounds, write_demo_study
     from posthoc.analysis._effects import describe_effect_filter_limitation
     from posthoc.analysis._opening import (
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from posthoc.analysis._options import (
         CALIBRATION_METHODS,
+        AnalysisOptions,
         BrainOptions,
         CalibrationOptions,
         ClusterDisplayOptions,
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
         NameOptions,
         ProcedureOptions,
         RegionOptions,
-        Request,
         SelectionOptions,
         SetOptions,
         TableOptions,

@@ -24,15 +24,15 @@ from posthoc.analysis._brain import (
     with_cluster_fwer_pvalues,
 )
 from posthoc.analysis._calibration import calibrate_with_options, calibrate_with_regions
-from posthoc.analysis._data import Data, DataLike, wrap_input_data
-from posthoc.analysis._effects import build_effects_for_family
+from posthoc.analysis._data import DataLike, InputData, wrap_input_data
+from posthoc.analysis._effects import build_effect_bounds_for_family
 from posthoc.analysis._keyword_types import AnalyzeKeywords
 from posthoc.analysis._keywords import (
     build_option_group,
     document_keywords,
     refuse_unknown_keywords,
 )
-from posthoc.analysis._options import CALIBRATION_METHODS, Request, refuse_options
+from posthoc.analysis._options import CALIBRATION_METHODS, AnalysisOptions, refuse_options
 from posthoc.analysis._plan import without_large_regions
 from posthoc.analysis._sources import (
     build_family,
@@ -43,7 +43,7 @@ from posthoc.analysis._sources import (
     regions_along_chromosomes,
 )
 from posthoc.analysis.inputs._base import PreparedAnalysis, PValueSource
-from posthoc.analysis.inputs._choice import open_input
+from posthoc.analysis.inputs._choice import choose_input_handler
 from posthoc.analysis.outputs._brain_results import build_brain_results
 from posthoc.analysis.outputs._folder import OutputFolderContents
 from posthoc.analysis.outputs._joint_results import build_multi_contrast_results
@@ -133,7 +133,7 @@ class Analysis:
         )
 
 
-@document_keywords(*get_type_hints(Request).values())
+@document_keywords(*get_type_hints(AnalysisOptions).values())
 def analyze(
     data: DataLike, output: PathLike | None = None, **options: Unpack[AnalyzeKeywords]
 ) -> Analysis:
@@ -177,10 +177,10 @@ def analyze(
     >>> result.family.bound(["ABL1", "TP53"]).min_true
     1
     """
-    groups, keywords = get_type_hints(Request), _rename_keyword_aliases(dict(options))
+    groups, keywords = get_type_hints(AnalysisOptions), _rename_keyword_aliases(dict(options))
     refuse_unknown_keywords(keywords, "analyze", *groups.values())
     wrapped_data = wrap_input_data(data, keywords)
-    request = Request(
+    request = AnalysisOptions(
         **{name: build_option_group(group, keywords) for name, group in groups.items()}
     )
     try:
@@ -204,7 +204,7 @@ def _rename_keyword_aliases(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def run_analysis(
-    data: Data, folder: Path | None, request: Request, *, may_fork: bool = False
+    data: InputData, folder: Path | None, request: AnalysisOptions, *, may_fork: bool = False
 ) -> Analysis:
     """Run the whole analysis and return it. If a `folder` is given, write the results there too.
 
@@ -219,7 +219,7 @@ def run_analysis(
     ):
         matcher, analysis_input = (
             make_name_matcher(request.names, request.files),
-            open_input(data, request),
+            choose_input_handler(data, request),
         )
         analysis_input.check_request()
         has_sets = request.sets.sets is not None or request.layout.regions is not None
@@ -299,7 +299,7 @@ def _compute_results(prepared: PreparedAnalysis) -> Results:
         elif request.method.zeta is None:
             regions = None
     family = build_planned_family(prepared, regions)
-    effects = build_effects_for_family(family, prepared, regions)
+    effects = build_effect_bounds_for_family(family, prepared, regions)
     all_bounds = AnalysisBounds(
         family, effects, request, prepared.untested_message, positions=positions
     )

@@ -20,7 +20,7 @@ from posthoc.analysis._options import (
     refuse_options,
 )
 from posthoc.analysis._sources import build_family, load_saved_bounds
-from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
+from posthoc.families import EffectBounds, ReferenceFamily, copy_with_geometry
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import InMemorySource, Source
 from posthoc.neuro import (
@@ -162,7 +162,9 @@ def attach_mesh_to_saved_bounds(
     refuse_options(reason, **{name: vars(brain_options)[name] for name in fixed})
     if brain_options.mesh is None:
         return bounds
-    return with_geometry(bounds, attach_meshes(require_brain_geometry(bounds), brain_options.mesh))
+    return copy_with_geometry(
+        bounds, attach_meshes(require_brain_geometry(bounds), brain_options.mesh)
+    )
 
 
 def load_requested_atlas(

@@ -46,7 +46,7 @@ DataLike: TypeAlias = (
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class InputData:
     """The input of an analysis: files in `paths`, or else an object in `in_memory`.
 
     `sheet` is a sample sheet that was given as a DataFrame.
@@ -152,8 +152,8 @@ def _drop_annotation_columns(frame: pd.DataFrame, samples: pd.Index) -> pd.DataF
     return frame.drop(columns=annotation_columns) if annotation_columns else frame
 
 
-def wrap_input_data(data: Any, options: dict[str, Any]) -> Data:
-    """Wrap the user's files or object as `Data`, and change `options` in place to fit.
+def wrap_input_data(data: Any, options: dict[str, Any]) -> InputData:
+    """Wrap the user's files or object as `InputData`, and change `options` in place to fit.
 
     A sample sheet that is a DataFrame moves from `options` into the result. A contrast given as
     numbers becomes text. A fitted nilearn model gives its maps as the data, and adds its design and
@@ -169,11 +169,11 @@ def wrap_input_data(data: Any, options: dict[str, Any]) -> Data:
     if not items:
         raise InputError("data names no file")
     if all(isinstance(item, str | os.PathLike) for item in items):
-        return Data([Path(path) for path in items], None, sheet, steps, is_model)
+        return InputData([Path(path) for path in items], None, sheet, steps, is_model)
     if any(map(is_loaded_image, items)):
-        return Data([], as_image_list(items), sheet, steps, is_model)
+        return InputData([], as_image_list(items), sheet, steps, is_model)
     if hasattr(data, "shape") or isinstance(data, Mapping | HasHypotheses):
-        return Data([], data, sheet)
+        return InputData([], data, sheet)
     raise InputError(
         "data must be a file name, a DataFrame, an array, an AnnData object, an image, a list of "
         f"files or images, or a test, map or family of posthoc's; got {type(data).__name__}"

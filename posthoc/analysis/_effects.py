@@ -66,7 +66,7 @@ def family_for_effect_size(
     return effects.beyond(effect_options.beyond or 0, effect_options.side or "both"), effects
 
 
-def build_planned_effects(prepared: PreparedAnalysis, alpha: float) -> EffectBounds | None:
+def build_planned_effect_bounds(prepared: PreparedAnalysis, alpha: float) -> EffectBounds | None:
     """Return bounds on the signs and sizes of effects, or None if there are no standard errors.
 
     They are calibrated by permutation if the plan's method is a calibration. An input that already
@@ -93,7 +93,7 @@ def build_planned_effects(prepared: PreparedAnalysis, alpha: float) -> EffectBou
         return effect_bounds_from_inequality(inequality, data, alpha)
 
 
-def build_effects_for_family(
+def build_effect_bounds_for_family(
     family: ReferenceFamily, prepared: PreparedAnalysis, regions: RegionsLike | None
 ) -> EffectBounds | None:
     """Return bounds on the effects' signs and sizes at the family's α, or None if there are none.
@@ -103,7 +103,7 @@ def build_effects_for_family(
     """
     data, request = prepared.tested, prepared.plan.request
     if request.method.zeta != CALIBRATED_RULE or isinstance(standard_errors_or_reason(data), str):
-        return build_planned_effects(prepared, family.alpha)
+        return build_planned_effect_bounds(prepared, family.alpha)
     assert regions is not None and isinstance(data, TestResult)
     with suppress_messages():  # the family has warned of the same caveats
         return calibrate_effects_with_regions(data, regions, family, request.calibration)

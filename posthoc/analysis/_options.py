@@ -737,7 +737,7 @@ class AnalyzeOnlyOptions:
 
 
 @dataclass(frozen=True)
-class Request:
+class AnalysisOptions:
     """All the options of `analyze`, as one dataclass for each group of options.
 
     An option that several groups have, such as `mask`, gets the same value in each.
@@ -777,7 +777,7 @@ class Request:
 
 def option_names_applying_to(inputs: AppliesToInput) -> set[str]:
     """Return the names of the options of `analyze` that are marked as applying to these inputs."""
-    groups: list[Any] = [group.type for group in fields(Request)]
+    groups: list[Any] = [group.type for group in fields(AnalysisOptions)]
     return {
         field.name for group in groups for field in fields(group) if inputs in get_args(field.type)
     }

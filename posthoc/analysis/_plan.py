@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from posthoc._checks import check_choice, check_level
+from posthoc._checks import check_choice, check_significance_level
 from posthoc._errors import InputError, note
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
-from posthoc.analysis._options import CALIBRATION_METHODS, Request, refuse_options
+from posthoc.analysis._options import CALIBRATION_METHODS, AnalysisOptions, refuse_options
 from posthoc.analysis._sources import (
     CLOSED_FORM_METHODS,
     UNPERMUTED_ZETA_RULES,
@@ -36,7 +36,7 @@ class Plan:
     lines, each with a choice and its reason.
     """
 
-    request: Request
+    request: AnalysisOptions
     steps: tuple[str, ...]
     design: Design | None = None  # of a study of samples
     test_name: str | None = None  # once the test is made
@@ -67,10 +67,10 @@ class Plan:
         return (*self.steps, f"P-values: the {self.test_name}.")
 
 
-def check_method_options(request: Request, can_permute: bool) -> None:
+def check_method_options(request: AnalysisOptions, can_permute: bool) -> None:
     """Refuse a method that the input or the other options rule out."""
     if request.method.alpha is not None:
-        check_level(request.method.alpha, option("alpha"))
+        check_significance_level(request.method.alpha, option("alpha"))
     method = check_choice(request.method.method or "closed-simes", option("method"), _METHODS)
     if method in CALIBRATION_METHODS and not can_permute:
         raise InputError(
@@ -99,7 +99,7 @@ def check_method_options(request: Request, can_permute: bool) -> None:
         )
 
 
-def refuse_regions_for_several_contrasts(request: Request) -> None:
+def refuse_regions_for_several_contrasts(request: AnalysisOptions) -> None:
     """Refuse the options for fixed regions, which work only in a study of one contrast.
 
     The option `regions` is allowed without `zeta` and `combine`, since it is then treated as sets.
@@ -111,7 +111,9 @@ def refuse_regions_for_several_contrasts(request: Request) -> None:
     refuse_options(reason, zeta=method.zeta, combine=method.combine, **vars(layout))
 
 
-def plan_for_pvalues(request: Request, input_description: str, origin: PValueOrigin) -> Plan:
+def plan_for_pvalues(
+    request: AnalysisOptions, input_description: str, origin: PValueOrigin
+) -> Plan:
     """Return the plan for an input that has only p-values."""
     plan = plan_fixed_regions(Plan(request, (f"Input: {input_description}.",)), NO_SAMPLES_REASON)
     requested_method = request.method.method
@@ -134,7 +136,7 @@ def plan_for_pvalues(request: Request, input_description: str, origin: PValueOri
     return plan.with_steps(step).with_closed_form_method(method, request.method.template)
 
 
-def wants_calibrated_regions(request: Request) -> bool:
+def wants_calibrated_regions(request: AnalysisOptions) -> bool:
     """Return whether `zeta` is "calibrated", or `regions` is given with `zeta` left open."""
     zeta = request.method.zeta
     return zeta == CALIBRATED_RULE or (zeta is None and request.layout.regions is not None)
@@ -224,12 +226,12 @@ def _add_zeta_rule_to_plan(plan: Plan) -> Plan:
     return plan.with_steps(step).with_options("method", zeta=zeta) if has_regions else plan
 
 
-def _has_option_needing_regions(request: Request) -> bool:
+def _has_option_needing_regions(request: AnalysisOptions) -> bool:
     """Return whether `zeta`, `combine` or `leaf_size` is set. Each needs fixed regions."""
     return bool(request.method.zeta or request.method.combine or request.layout.leaf_size)
 
 
-def uses_only_fixed_regions(request: Request) -> bool:
+def uses_only_fixed_regions(request: AnalysisOptions) -> bool:
     """Return whether the family will use fixed regions alone, without overall thresholds."""
     is_combined = request.method.combine or wants_calibrated_regions(request)
     return _has_option_needing_regions(request) and not is_combined

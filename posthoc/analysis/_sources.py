@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from posthoc._checks import check_choice, check_level
+from posthoc._checks import check_choice, check_significance_level
 from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
 from posthoc.analysis._options import (
@@ -99,7 +99,9 @@ def build_family(
     """
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
-    alpha = alpha if options.alpha is None else check_level(options.alpha, option("alpha"))
+    alpha = (
+        alpha if options.alpha is None else check_significance_level(options.alpha, option("alpha"))
+    )
     inequality = inequality or inequality_for_method(options)
     build_global_family: Callable[[Any, float], ReferenceFamily] = closed_testing
     if inequality is not None:

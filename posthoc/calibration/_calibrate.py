@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posthoc._checks import check_count, check_level
+from posthoc._checks import check_count, check_significance_level
 from posthoc._errors import quote_examples, warn
 from posthoc._inputs import Seed
 from posthoc._remedies import option
@@ -27,7 +27,7 @@ from posthoc.families import (
     attach_thresholds_at_other_levels,
     threshold_family,
 )
-from posthoc.hypotheses import Hypotheses, hypotheses_for_method
+from posthoc.hypotheses import Hypotheses, prepare_hypotheses_for_method
 from posthoc.stats import PermutationNull, TestResult, name_and_assumption_of, null_distribution_of
 
 if TYPE_CHECKING:
@@ -145,8 +145,8 @@ def calibrate(
     >>> 0 < family.bound(study.is_signal).min_true <= int(study.is_signal.sum())
     True
     """
-    alpha, test = check_level(alpha), check_calibratable_test(test, "calibrate", split)
-    hypotheses = hypotheses_for_method(test, "permutation")
+    alpha, test = check_significance_level(alpha), check_calibratable_test(test, "calibrate", split)
+    hypotheses = prepare_hypotheses_for_method(test, "permutation")
     curves = ThresholdCurves.from_template(template, hypotheses.m, k_max)
     if template == "beta" and k_max is None and hypotheses.m > _MAX_BETA_RANKS:
         warn(
@@ -267,7 +267,7 @@ def learn_template(
     50
     """
     training = check_calibratable_test(training, "learn_template")
-    hypotheses = hypotheses_for_method(training, None)
+    hypotheses = prepare_hypotheses_for_method(training, None)
     k_max = min(check_count(k_max, "k_max"), hypotheses.m)
     draws = null_draws(
         training, check_count(n_permutations, "n_permutations", 2), None, rng, n_jobs, client

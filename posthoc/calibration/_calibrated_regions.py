@@ -23,10 +23,16 @@ from posthoc.families import (
     CalibratedRegionFamily,
     Guarantee,
     RegionalEffects,
-    attach_rebuild_at_level,
+    attach_level_rebuilder,
     calibrated_region_family,
 )
-from posthoc.hypotheses import Caveats, Hypotheses, Regions, hypotheses_for_method, resolve_regions
+from posthoc.hypotheses import (
+    Caveats,
+    Hypotheses,
+    Regions,
+    prepare_hypotheses_for_method,
+    resolve_regions,
+)
 from posthoc.stats import TestResult, name_and_assumption_of
 
 _FIXED_IN_ADVANCE = "the regions were fixed before the results were seen"
@@ -66,7 +72,7 @@ def calibrate_region_family(
             hypotheses, level_guarantee, regions_by_hypothesis, level_thresholds
         )
 
-    return attach_rebuild_at_level(
+    return attach_level_rebuilder(
         family_at_level,
         calibrated_region_family(hypotheses, guarantee, regions_by_hypothesis, thresholds),
     )
@@ -98,7 +104,7 @@ def calibrate_regional_effect_bounds(
     `caveats` are those of the regions' family. The `keywords` are the fields of `DrawOptions`.
     """
     errors = require_standard_errors(test)
-    hypotheses = hypotheses_for_method(test, "permutation").with_caveats(*caveats)
+    hypotheses = prepare_hypotheses_for_method(test, "permutation").with_caveats(*caveats)
     draw_options, level = DrawOptions(**keywords), alpha / 2
     template_calibration = calibrate_on_residuals(
         test, level, ThresholdCurves.from_template(template, hypotheses.m, k_max), draw_options
@@ -131,7 +137,7 @@ def _calibrate_inside_regions(
     inside another changes neither λ nor any bound. With `of_errors`, the draws are of the data less
     their fitted effects. Warn if the draws are too few, or λ is 0.
     """
-    maximal = regions.without_nested(hypotheses.n)
+    maximal = regions.maximal_regions(hypotheses.n)
     if len(maximal) == 0:
         raise InputError("regions holds no region with a tested hypothesis")
     curves = ThresholdCurves(RegionalTemplate(), hypotheses.m, int(maximal.sizes.max()))

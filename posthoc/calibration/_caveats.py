@@ -12,7 +12,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     Regions,
     warn_and_return_caveat,
-    warn_without_stopping,
+    warn_as_interpretation_caveat,
 )
 
 # Unless a source is given, the limits in this module are judgements. They trade false alarms
@@ -211,7 +211,9 @@ def warn_if_regions_chosen_from_results(
         return warn_if_regions_follow_ranking(hypotheses, regions, zetas)
     with suppress_messages():
         is_sure = bool(warn_if_regions_follow_ranking(hypotheses, regions, zetas))
-    return (warn_and_return_caveat(text, "family") if is_sure else warn_without_stopping(text),)
+    return (
+        warn_and_return_caveat(text, "family") if is_sure else warn_as_interpretation_caveat(text),
+    )
 
 
 def _describe_regions_like_hit_lists(hypotheses: Hypotheses, regions: Regions) -> str | None:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from posthoc import kernels
-from posthoc._checks import check_choice, check_level
+from posthoc._checks import check_choice, check_significance_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValueResult, PValues
 from posthoc._types import Array
@@ -28,11 +28,11 @@ from posthoc.families import (
     FisherClosure,
     Guarantee,
     ThresholdFamily,
-    attach_rebuild_at_level,
+    attach_level_rebuilder,
     check_enumerable,
     threshold_family,
 )
-from posthoc.hypotheses import HasHypotheses, Hypotheses, hypotheses_for_method
+from posthoc.hypotheses import HasHypotheses, Hypotheses, prepare_hypotheses_for_method
 
 ClosedFamily: TypeAlias = ThresholdFamily | ClosedTestingFamily
 
@@ -139,7 +139,7 @@ def closed_testing(
     >>> ph.closed_testing([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     3
     """
-    alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
+    alpha, hypotheses = check_significance_level(alpha), prepare_hypotheses_for_method(p)
     if callable(local_test):
         values = hypotheses.select_tested(hypotheses.p)
         check_enumerable(len(values), "closed testing with your own local test")
@@ -151,7 +151,7 @@ def closed_testing(
     test = LOCAL_TESTS[check_choice(local_test, "local_test", LOCAL_TESTS)]
     method = f"closed testing with {local_test.title()} local tests"
     remake = partial(closed_testing, HasHypotheses(hypotheses), local_test=local_test)
-    return attach_rebuild_at_level(
+    return attach_level_rebuilder(
         remake, test.build_closed_family(hypotheses, Guarantee(alpha, method, test.assumption))
     )
 

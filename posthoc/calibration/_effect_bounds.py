@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from posthoc._checks import check_choice, check_level
+from posthoc._checks import check_choice, check_significance_level
 from posthoc._errors import InputError, warn
 from posthoc._inputs import PValues, Seed
 from posthoc._remedies import option
@@ -28,8 +28,8 @@ from posthoc.hypotheses import (
     Hypotheses,
     StandardErrors,
     hypotheses_by_contrast,
-    hypotheses_for_method,
     hypotheses_from,
+    prepare_hypotheses_for_method,
     slices_by_contrast,
     standard_errors_from_table,
 )
@@ -106,7 +106,7 @@ def effect_bounds(
     >>> 0 < effects.beyond(1, "up").bound(range(500)).min_true <= 50
     True
     """
-    alpha = check_level(alpha)
+    alpha = check_significance_level(alpha)
     check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
     allowed_options = {
         "calibrate": _CalibrationKeywords.__optional_keys__,
@@ -129,8 +129,8 @@ def effect_bounds(
 
 def effect_bounds_from_inequality(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
     """Return bounds on signs and sizes from the thresholds of a closed-form inequality."""
-    errors, hypotheses = require_standard_errors(p), hypotheses_for_method(p)
-    joint_guarantee = inequality.guarantee(check_level(alpha), hypotheses)
+    errors, hypotheses = require_standard_errors(p), prepare_hypotheses_for_method(p)
+    joint_guarantee = inequality.guarantee(check_significance_level(alpha), hypotheses)
     joint_guarantee = replace(
         joint_guarantee,
         assumption=f"{SHIFT_INVARIANT_ERRORS_ASSUMPTION}, and {joint_guarantee.assumption}",
@@ -200,7 +200,7 @@ def _calibrate_effect_bounds(
         raise InputError(
             "step-down sets aside hypotheses whose errors still count for sizes; leave it out"
         )
-    hypotheses = hypotheses_for_method(test, "permutation")
+    hypotheses = prepare_hypotheses_for_method(test, "permutation")
     if split and separate_contrast_tests(test):
         return _calibrate_effects_by_contrast(
             test, hypotheses, errors, alpha, template, k_max, DrawOptions(**draw_options)

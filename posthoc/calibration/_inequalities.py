@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._checks import check_choice, check_count, check_level
+from posthoc._checks import check_choice, check_count, check_significance_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._remedies import option
@@ -20,7 +20,7 @@ from posthoc.families import (
     MethodKind,
     SplitFamily,
     ThresholdFamily,
-    attach_rebuild_at_level,
+    attach_level_rebuilder,
     threshold_family,
 )
 from posthoc.hypotheses import (
@@ -28,7 +28,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     critical_t,
     hypotheses_by_contrast,
-    hypotheses_for_method,
+    prepare_hypotheses_for_method,
     two_sided_t_pvalues,
 )
 
@@ -115,7 +115,7 @@ class Inequality:
 
         It is a `SplitFamily` if `alpha` is divided among several contrasts.
         """
-        alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
+        alpha, hypotheses = check_significance_level(alpha), prepare_hypotheses_for_method(p)
         joint_guarantee, n_splits = (
             self.guarantee(alpha, hypotheses),
             self.n_contrasts_dividing_alpha(hypotheses),
@@ -138,7 +138,7 @@ class Inequality:
         """
         thresholds = self.thresholds(alpha / n_splits, hypotheses.m)
         family = threshold_family(hypotheses, replace(part_guarantee, alpha=alpha), thresholds)
-        return attach_rebuild_at_level(
+        return attach_level_rebuilder(
             partial(self._family_at_divided_alpha, hypotheses, part_guarantee, n_splits), family
         )
 
@@ -273,11 +273,11 @@ def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     >>> ph.bonferroni([0.001, 0.02, 0.021, 0.7], k=2).bound([0, 1, 2]).min_true
     2
     """
-    alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
+    alpha, hypotheses = check_significance_level(alpha), prepare_hypotheses_for_method(p)
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
     guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
     family = threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
-    return attach_rebuild_at_level(partial(bonferroni, HasHypotheses(hypotheses), k=k), family)
+    return attach_level_rebuilder(partial(bonferroni, HasHypotheses(hypotheses), k=k), family)
 
 
 def bonferroni_threshold(alpha: float, m: int, k: int) -> float:

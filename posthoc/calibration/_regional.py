@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from posthoc._checks import (
     check_choice,
     check_count,
-    check_level,
     check_positive,
+    check_significance_level,
     check_weights,
     check_whole_numbers,
 )
@@ -41,16 +41,16 @@ from posthoc.families import (
     CalibratedRegionFamily,
     FixedRegionFamily,
     Guarantee,
-    Nesting,
+    RegionHierarchy,
     ThresholdFamily,
-    attach_rebuild_at_level,
+    attach_level_rebuilder,
     build_family_of_fixed_regions,
 )
 from posthoc.hypotheses import (
     Hypotheses,
     Regions,
     align_to_labels,
-    hypotheses_for_method,
+    prepare_hypotheses_for_method,
     resolve_regions,
 )
 from posthoc.stats import name_and_assumption_of
@@ -147,7 +147,7 @@ def regional(
     >>> 0 < family.bound(range(100)).min_true <= 50
     True
     """
-    alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
+    alpha, time_limit = check_significance_level(alpha), check_positive(time_limit, "time_limit")
     draw_options = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
     if (
         not callable(zeta)
@@ -161,7 +161,7 @@ def regional(
         )
     rule = custom_zeta_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]
     hypotheses, checked_regions = _check_pvalues_and_regions(p, regions, rule.permutes)
-    nesting = Nesting.from_regions_if_forest(checked_regions, hypotheses.n)
+    nesting = RegionHierarchy.from_regions_if_forest(checked_regions, hypotheses.n)
     first_equal = (
         _first_equal_region_indices(checked_regions)
         if nesting is None
@@ -214,14 +214,14 @@ def regional(
             hypotheses, level_guarantee, checked_regions, level_zetas, nesting, time_limit
         )
 
-    return attach_rebuild_at_level(family_at_level, family)
+    return attach_level_rebuilder(family_at_level, family)
 
 
 def _check_pvalues_and_regions(
     p: PValues, regions: RegionsLike, permutes: bool
 ) -> tuple[Hypotheses, Regions]:
     """Check the p-values and regions, and return the hypotheses and the regions as positions."""
-    hypotheses = hypotheses_for_method(p, "permutation" if permutes else "alone")
+    hypotheses = prepare_hypotheses_for_method(p, "permutation" if permutes else "alone")
     if any(caveat.scope == "regions" for caveat in hypotheses.caveats):
         raise InputError(
             f"fixed regions cannot be used with {option('n_tests')}: the absent tests have no "
@@ -324,7 +324,7 @@ def reference_family(
     >>> ph.reference_family([[0, 1], [1, 2], [0, 2]], [1, 1, 1], 3).v_star([0, 1, 2])
     1
     """
-    alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
+    alpha, time_limit = check_significance_level(alpha), check_positive(time_limit, "time_limit")
     if isinstance(hypotheses, str) or not isinstance(hypotheses, Sized):
         all_hypotheses = Hypotheses(check_count(hypotheses, "hypotheses"))
     else:
@@ -332,7 +332,7 @@ def reference_family(
             len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False)
         )
     if pvalues is not None:
-        ranked = hypotheses_for_method(
+        ranked = prepare_hypotheses_for_method(
             align_to_labels(pvalues, all_hypotheses.labels, "pvalues"), None
         )
         if ranked.n != all_hypotheses.n:
@@ -356,6 +356,6 @@ def reference_family(
         guarantee,
         checked_regions,
         caps,
-        Nesting.from_regions_if_forest(checked_regions, all_hypotheses.n),
+        RegionHierarchy.from_regions_if_forest(checked_regions, all_hypotheses.n),
         time_limit,
     )

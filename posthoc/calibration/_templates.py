@@ -12,7 +12,7 @@ from scipy import special
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses import Meta, Packed, SavedMembers, check_saved_value
+from posthoc.hypotheses import Meta, Packed, SavedFileContents, check_saved_value
 
 REGIONAL_CEILING = 0.05  # no threshold inside a region is above this
 _FAR_TAIL = 1e-100  # SciPy's incomplete beta function was seen to fail from about 1e-250 down
@@ -181,7 +181,7 @@ def pack_template(template: LearnedTemplate) -> Packed:
     return {"kind": "template", "m": template._m}, {"curves": template._curves}  # noqa: SLF001
 
 
-def unpack_template(meta: Meta, members: SavedMembers) -> LearnedTemplate:
+def unpack_template(meta: Meta, members: SavedFileContents) -> LearnedTemplate:
     """Rebuild a learned template from the metadata and arrays of a saved file, and check it."""
     curves = members.read_array("curves", np.float64, (None, None))
     check_saved_value(curves.size and ((curves >= 0) & (curves <= 1)).all(), "the template")

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from posthoc import kernels
-from posthoc._checks import check_level
+from posthoc._checks import check_significance_level
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
@@ -97,7 +97,10 @@ def _prepare_dkw_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
 def _prepare_markov_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
     """Check the cut-off, and return the function that bounds true nulls by Markov's inequality."""
     p, cutoff = rule_input.p, rule_input.markov_t
-    if cutoff is not None and check_level(cutoff, "markov_t") >= rule_input.levels.min():
+    if (
+        cutoff is not None
+        and check_significance_level(cutoff, "markov_t") >= rule_input.levels.min()
+    ):
         raise InputError(
             f"markov_t must be under every region's level, {rule_input.levels.min():g}"
         )

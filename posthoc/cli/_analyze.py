@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc.analysis import Request
+from posthoc.analysis import AnalysisOptions
 
 
 def analyze(
@@ -18,7 +18,7 @@ def analyze(
     ],
     *,
     output: Annotated[Path, "The folder to write."],
-    request: Request,
+    request: AnalysisOptions,
 ) -> None:
     """Go from a study's files to a report, tables, figures and a methods text.
 
@@ -26,9 +26,9 @@ def analyze(
     The plan is printed first.
     """
     from posthoc._errors import escape_control_characters
-    from posthoc.analysis import Data, run_analysis
+    from posthoc.analysis import InputData, run_analysis
     from posthoc.cli._command import flush_messages, is_only_thread
 
-    analysis = run_analysis(Data(input), output, request, may_fork=is_only_thread())
+    analysis = run_analysis(InputData(input), output, request, may_fork=is_only_thread())
     flush_messages()
     print(escape_control_characters(repr(analysis)))

@@ -44,10 +44,10 @@ def calibrate(
 
     Choose the level, the test and the template before looking at the results.
     """
-    from posthoc._checks import check_level
+    from posthoc._checks import check_significance_level
     from posthoc._errors import note
     from posthoc.analysis import (
-        Data,
+        InputData,
         build_family,
         calibrate_with_options,
         check_calibration_options,
@@ -67,7 +67,7 @@ def calibrate(
         gene_options.id_map,
     ]
     check_output_path(output, [""], [*inputs, calibration.template])
-    check_level(alpha, option("alpha"))
+    check_significance_level(alpha, option("alpha"))
     check_calibration_options(calibration)
     uses_permutations = method is None or method in CALIBRATION_METHODS
     closed_form = MethodOptions(method, alpha, template=calibration.template)
@@ -77,7 +77,7 @@ def calibrate(
             reason, **calibration.permutation_only_options, learn_template=learn_template
         )
         inequality_for_method(closed_form)  # for its refusals, before the data are read
-    test = read_and_test_study(Data(matrix), design_options, gene_options, file_options)
+    test = read_and_test_study(InputData(matrix), design_options, gene_options, file_options)
     if learn_template:
         save(template := learn_template_with_options(test, calibration), output)
         note(f"saved the {template} to {output}; use it only on other data")

@@ -12,25 +12,25 @@ if TYPE_CHECKING:
         arrays_for_bounds_in_report,
         attach_thresholds_at_other_levels,
         calibrated_region_part_of,
+        copy_with_geometry,
         describe_bound,
         describe_confidence,
+        describe_confidence_of_effects,
         describe_confidence_with_error_rate,
         describe_excessive_error_rate,
         describe_family_by_topic,
-        describe_separate_confidence_of_effects,
-        family_for_estimates,
+        family_for_point_estimates,
         guarantee_of,
-        has_fast_envelopes,
+        has_fast_prefix_bounds,
         have_joint_guarantee,
         least_zeta_of_each_hypothesis,
         max_false_of_prefixes,
+        method_and_test_of,
         min_true_of_sets,
         regions_and_zetas_of,
-        route_of,
         standard_errors_and_pvalue_limits,
-        with_geometry,
     )
-    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_rebuild_at_level
+    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_level_rebuilder
     from posthoc.families._bound import Bound
     from posthoc.families._calibrated_regions import (
         CalibratedRegionFamily,
@@ -48,8 +48,8 @@ if TYPE_CHECKING:
     from posthoc.families._effects import (
         EffectBounds,
         describe_effect_claim,
-        pack_effects,
-        unpack_effects,
+        pack_effect_bounds,
+        unpack_effect_bounds,
     )
     from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS, FixedRegionFamily
     from posthoc.families._forest import ForestFamily, PartitionFamily
@@ -58,10 +58,10 @@ if TYPE_CHECKING:
         AS_VALID_AS_ITS_PVALUES,
         EXACT,
         Guarantee,
+        MethodAndTest,
         MethodKind,
-        Route,
     )
-    from posthoc.families._nesting import Nesting
+    from posthoc.families._nesting import RegionHierarchy
     from posthoc.families._overlapping import OverlappingFamily
     from posthoc.families._packing import pack_family, unpack_family
     from posthoc.families._regional_effects import (

@@ -13,9 +13,20 @@ from posthoc.families._base import ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._effects import EffectBounds
-from posthoc.families._guarantee import Guarantee, Route, describe_confidence_level, format_percent
+from posthoc.families._guarantee import (
+    Guarantee,
+    MethodAndTest,
+    describe_confidence_level,
+    format_percent,
+)
 from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel
-from posthoc.hypotheses import Geometry, Regions, Sets, StandardErrors, append_caveats_to_assumption
+from posthoc.hypotheses import (
+    FlatSets,
+    Geometry,
+    Regions,
+    StandardErrors,
+    append_caveats_to_assumption,
+)
 
 FamilyOrEffects = TypeVar("FamilyOrEffects", bound=ReferenceFamily | EffectBounds)
 
@@ -73,7 +84,7 @@ def calibrated_region_part_of(family: ReferenceFamily) -> CalibratedRegionFamily
     return family if isinstance(family, CalibratedRegionFamily) else None
 
 
-def has_fast_envelopes(family: ReferenceFamily) -> bool:
+def has_fast_prefix_bounds(family: ReferenceFamily) -> bool:
     """Return whether bounding every prefix of a list costs about as much as bounding the list.
 
     That is so for a family of thresholds, with or without calibrated regions.
@@ -84,7 +95,7 @@ def has_fast_envelopes(family: ReferenceFamily) -> bool:
 def arrays_for_bounds_in_report(family: ReferenceFamily, order: Array) -> dict[str, Array]:
     """Return the arrays with which the HTML report bounds any set of the hypotheses in `order`.
 
-    The family must pass `has_fast_envelopes`. ζ is a region's limit on its true nulls.
+    The family must pass `has_fast_prefix_bounds`. ζ is a region's limit on its true nulls.
 
     - `caps`: each hypothesis's least ζ under the overall thresholds.
 
@@ -110,7 +121,7 @@ def arrays_for_bounds_in_report(family: ReferenceFamily, order: Array) -> dict[s
     }
 
 
-def with_geometry(bounds: FamilyOrEffects, geometry: Geometry) -> FamilyOrEffects:
+def copy_with_geometry(bounds: FamilyOrEffects, geometry: Geometry) -> FamilyOrEffects:
     """Return a shallow copy of a family or `EffectBounds`, with this brain-map geometry."""
     result = copy(bounds)
     result._hypotheses = replace(bounds._hypotheses, geometry=geometry)
@@ -139,7 +150,7 @@ def have_joint_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool
     return bool(is_halved.sum() <= _MAX_HALVED_SHARE * len(compared))
 
 
-def family_for_estimates(family: ReferenceFamily) -> ReferenceFamily | None:
+def family_for_point_estimates(family: ReferenceFamily) -> ReferenceFamily | None:
     """Return the same method's family at α = 0.5, whose bounds serve as point estimates.
 
     The result is None if the family cannot be rebuilt at that level.
@@ -155,19 +166,19 @@ def attach_thresholds_at_other_levels(
     return family
 
 
-def min_true_of_sets(family: ReferenceFamily, sets: Sets) -> Array:
+def min_true_of_sets(family: ReferenceFamily, sets: FlatSets) -> Array:
     """Return the lower bound on the true discoveries, `min_true`, of each set of positions."""
     return np.diff(sets.offsets) - family._max_false(sets)[0]
 
 
-def route_of(family: ReferenceFamily) -> Route:
+def method_and_test_of(family: ReferenceFamily) -> MethodAndTest:
     """Return how the family's thresholds were made, with the kind of test behind its p-values."""
-    return family._route
+    return family._method_and_test
 
 
 def describe_confidence(family: ReferenceFamily) -> str:
     """Return the family's confidence level in words, such as "about 95% confidence"."""
-    return describe_confidence_level(family.alpha, family._route)
+    return describe_confidence_level(family.alpha, family._method_and_test)
 
 
 def describe_excessive_error_rate(family: ReferenceFamily) -> str | None:
@@ -175,7 +186,7 @@ def describe_excessive_error_rate(family: ReferenceFamily) -> str | None:
 
     Too high means above 7.5% at α = 5%, on real data without effects.
     """
-    error_rate = family._route.excessive_error_rate
+    error_rate = family._method_and_test.excessive_error_rate
     if error_rate is None:
         return None
     return f"this method erred in up to {format_percent(error_rate)} of such studies on real noise"
@@ -187,9 +198,7 @@ def describe_confidence_with_error_rate(family: ReferenceFamily) -> str:
     return describe_confidence(family) + (f" ({error_clause})" if error_clause else "")
 
 
-def describe_separate_confidence_of_effects(
-    family: ReferenceFamily, effects: EffectBounds
-) -> str | None:
+def describe_confidence_of_effects(family: ReferenceFamily, effects: EffectBounds) -> str | None:
     """Return, in words, the confidence level of the bounds on the signs and sizes of effects.
 
     The result is None if those bounds hold jointly with the family's, so that one level covers

@@ -22,13 +22,13 @@ from posthoc.families._counters import (
     max_false_by_best_region,
     max_false_by_region_sum,
 )
-from posthoc.families._guarantee import Guarantee, Route
+from posthoc.families._guarantee import Guarantee, MethodAndTest
 from posthoc.hypotheses import (
+    FlatSets,
     HasHypotheses,
     Hypotheses,
     Packed,
     Regions,
-    Sets,
     append_caveats_to_assumption,
     positions_of_set,
     resolve_named_sets,
@@ -98,7 +98,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         )
 
     @abstractmethod
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         """Return the best upper bound V* on each set's true nulls, and a mask of the exact values.
 
         A value that is not exactly V* is still an upper bound. The mask is None for a family whose
@@ -144,7 +144,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         """The objects that count a set's members in each region, for `v_bar` and `v_tilde`."""
         return (make_region_counter(*self._regions_and_zetas(), self._hypotheses.n),)
 
-    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
         """Return an upper bound on each set's true nulls that needs only counts within regions.
 
         `evaluator` is "v_bar", for the bound V̄ from the best single region, or "v_tilde", for the
@@ -171,12 +171,12 @@ class ReferenceFamily(HasHypotheses, ABC):
         large sample or a fitted prior: covariates, moderation, residuals or the bootstrap. "as
         valid as its p-values" rests on the far tail of a model's p-values.
         """
-        return self._route.guarantee_kind
+        return self._method_and_test.guarantee_kind
 
     @property
-    def _route(self) -> Route:
+    def _method_and_test(self) -> MethodAndTest:
         """How the thresholds were made, with the kind of test behind the p-values."""
-        return Route(self._guarantee.way, self._hypotheses.origin)
+        return MethodAndTest(self._guarantee.way, self._hypotheses.origin)
 
     @property
     def method(self) -> str:
@@ -234,7 +234,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         Bound(size=3, max_false=1, min_true=2, max_fdp=0.3333, min_tdp=0.6667)
         """
         positions = positions_of_set(self._hypotheses, S)
-        max_false, tight = self._max_false(Sets.from_single_set(positions))
+        max_false, tight = self._max_false(FlatSets.from_single_set(positions))
         return make_bound(len(positions), int(max_false[0]), tight is None or bool(tight[0]))
 
     def bounds(self, sets: SetsLike, *, evaluator: str = "v_star") -> pd.DataFrame:
@@ -311,7 +311,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         [1, 1, 2, 2]
         """
         if check_choice(evaluator, "evaluator", _EVALUATORS) != "v_star":
-            ranked = Sets.from_single_set(self._positions_in_order(order))
+            ranked = FlatSets.from_single_set(self._positions_in_order(order))
             max_false, tight = self._quick_max_false(evaluator, ranked, by_prefix=True), None
         elif order is None:
             max_false, tight = self._max_false_of_smallest_pvalues()
@@ -409,7 +409,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
         return int(
             self._quick_max_false(
-                "v_bar", Sets.from_single_set(positions_of_set(self._hypotheses, S))
+                "v_bar", FlatSets.from_single_set(positions_of_set(self._hypotheses, S))
             )[0]
         )
 
@@ -438,7 +438,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
         return int(
             self._quick_max_false(
-                "v_tilde", Sets.from_single_set(positions_of_set(self._hypotheses, S))
+                "v_tilde", FlatSets.from_single_set(positions_of_set(self._hypotheses, S))
             )[0]
         )
 
@@ -470,7 +470,7 @@ class ReferenceFamily(HasHypotheses, ABC):
 AnyFamily = TypeVar("AnyFamily", bound=ReferenceFamily)
 
 
-def attach_rebuild_at_level(
+def attach_level_rebuilder(
     rebuild: Callable[[float], ReferenceFamily | None], family: AnyFamily
 ) -> AnyFamily:
     """Give a new family the function that rebuilds it at another level α, and return the family.

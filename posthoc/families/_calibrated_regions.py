@@ -11,14 +11,14 @@ from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import MemberCounter, RegionCounter, last_value_of_each_set
 from posthoc.families._guarantee import Guarantee
-from posthoc.families._nesting import Forest
+from posthoc.families._nesting import RegionForest
 from posthoc.hypotheses import (
+    FlatSets,
     Hypotheses,
     Packed,
     Regions,
     RegionsByHypothesis,
-    SavedMembers,
-    Sets,
+    SavedFileContents,
     check_saved_value,
 )
 
@@ -66,12 +66,12 @@ class CalibratedRegionFamily(ReferenceFamily):
         A hypothesis in no region has -1.
         """
         regions = self._regions
-        return kernels.regions.assign_to_disjoint_parts(
+        return kernels.regions.make_regions_disjoint(
             regions.members, regions.start, regions.stop, self._caps
         )
 
     @cached_property
-    def _forest(self) -> Forest:
+    def _forest(self) -> RegionForest:
         """The nested regions {p < t_k} within each fixed region, once those are made disjoint.
 
         A part of a region holds no more true nulls than the whole, so it is valid to choose the
@@ -80,15 +80,15 @@ class CalibratedRegionFamily(ReferenceFamily):
         members = self._regions.members
         region_numbers = np.repeat(np.arange(len(self._regions)), self._regions.sizes)
         is_owned = self._assigned_region_by_hypothesis[members] == region_numbers
-        return Forest.from_chains(members[is_owned], region_numbers[is_owned], self._caps)
+        return RegionForest.from_chains(members[is_owned], region_numbers[is_owned], self._caps)
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         return self._tighten_for_overlaps(self._forest.max_false(sets), sets)
 
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return self._tighten_prefixes_for_overlaps(self._forest.max_false_of_prefixes(order), order)
 
-    def _tighten_for_overlaps(self, forest_bounds: Array, sets: Sets) -> MaxFalseAndTight:
+    def _tighten_for_overlaps(self, forest_bounds: Array, sets: FlatSets) -> MaxFalseAndTight:
         """Lower each set's bound on true nulls to that of its best single region, if that is less.
 
         `forest_bounds` has a bound for each set, from the regions made disjoint, which can be loose
@@ -117,12 +117,12 @@ class CalibratedRegionFamily(ReferenceFamily):
         """
         if self._are_disjoint:
             return forest_bounds, None
-        proved = self._running_min_true_of_best_region(Sets.from_single_set(order))
+        proved = self._running_min_true_of_best_region(FlatSets.from_single_set(order))
         sizes = np.arange(1, len(order) + 1)
         n_shared = np.cumsum(self._is_in_several_regions[order])
         return _lesser_of_two_region_bounds(forest_bounds, sizes, proved, n_shared)
 
-    def _running_min_true_of_best_region(self, sets: Sets) -> Array:
+    def _running_min_true_of_best_region(self, sets: FlatSets) -> Array:
         """Return the most discoveries that one region proves in each prefix of each set.
 
         That is |S| − V̄(S). The result has the shape of `sets.members`.
@@ -156,7 +156,7 @@ class CalibratedRegionFamily(ReferenceFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild the family from the arrays of a saved file. `time_limit` is not needed."""
         caps = members.read_array("caps", np.int32, (hypotheses.n,))

@@ -9,10 +9,10 @@ from posthoc.families._base import ReferenceFamily
 from posthoc.families._fixed import FixedRegionFamily
 from posthoc.families._forest import ForestFamily, PartitionFamily
 from posthoc.families._guarantee import Guarantee
-from posthoc.families._nesting import Nesting
+from posthoc.families._nesting import RegionHierarchy
 from posthoc.families._overlapping import OverlappingFamily
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Hypotheses, Regions, SavedMembers, check_saved_value
+from posthoc.hypotheses import Hypotheses, Regions, SavedFileContents, check_saved_value
 
 
 def build_family_of_fixed_regions(
@@ -20,7 +20,7 @@ def build_family_of_fixed_regions(
     guarantee: Guarantee,
     regions: Regions,
     zetas: Array,
-    nesting: Nesting | None,
+    nesting: RegionHierarchy | None,
     time_limit: float,
 ) -> ThresholdFamily | FixedRegionFamily:
     """Build a family from regions and their limits ζ on true nulls, in the fastest class for them.
@@ -40,11 +40,11 @@ def build_family_of_fixed_regions(
 
 
 def unpack_fixed_family(
-    hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
+    hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents, time_limit: float
 ) -> ReferenceFamily:
     """Rebuild a family from a saved file that lists its regions and their limits on true nulls."""
     regions = Regions.unpack(members, hypotheses.n)
     zetas = members.read_array("zetas", np.int64, (len(regions),))
     check_saved_value((zetas >= 0).all(), "zetas")
-    nesting = Nesting.from_regions_if_forest(regions, hypotheses.n)
+    nesting = RegionHierarchy.from_regions_if_forest(regions, hypotheses.n)
     return build_family_of_fixed_regions(hypotheses, guarantee, regions, zetas, nesting, time_limit)

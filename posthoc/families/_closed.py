@@ -13,7 +13,7 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import set_or_prefix_sizes
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._interrupts import interruptible_slices
-from posthoc.hypotheses import Hypotheses, Packed, Regions, SavedMembers, Sets
+from posthoc.hypotheses import FlatSets, Hypotheses, Packed, Regions, SavedFileContents
 
 # Enumeration takes a table of 2^m entries, here about a million. The value is a judgement.
 MAX_ENUMERATED = 20
@@ -67,7 +67,7 @@ class ClosedTestingFamily(ReferenceFamily):
         members = np.flatnonzero(self._hypotheses.tested)[np.nonzero(is_member)[1]]
         return Regions(members, np.cumsum(sizes) - sizes, np.cumsum(sizes)), sizes - 1
 
-    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
         """Return the bound V̄ or Ṽ on each set's true nulls, without listing the rejected sets.
 
         Each rejected set is a region that proves one discovery, so V̄, from the best single region,
@@ -103,7 +103,7 @@ class EnumeratedClosure(ClosedTestingFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild the family from a saved file's table of rejected sets."""
         # The limit on the exponent keeps the expected length within an int64.
@@ -116,7 +116,7 @@ class EnumeratedClosure(ClosedTestingFamily):
     def _rejects_proper_subset(self) -> bool:
         return bool(self._is_rejected_by_mask[:-1].any())
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         # Differences of one running sum give every set's mask at once.
         masks = np.diff(np.concatenate([[0], np.cumsum(self._bits[sets.members])])[sets.offsets])
         return self._max_false_by_mask[masks].astype(np.int64), None
@@ -148,7 +148,7 @@ class FisherClosure(ClosedTestingFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild a saved family, which needs only its p-values and its level."""
         return FisherClosure(hypotheses, guarantee)
@@ -172,9 +172,9 @@ class FisherClosure(ClosedTestingFamily):
     def _rejects_proper_subset(self) -> bool:
         # If any proper subset is rejected, then so is the set of all but the weakest.
         strongest = self._hypotheses.ranking[:-1]
-        return bool(self._max_false(Sets.from_single_set(strongest))[0][0] < len(strongest))
+        return bool(self._max_false(FlatSets.from_single_set(strongest))[0][0] < len(strongest))
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         ranks, max_false = self._ranks[sets.members], np.empty(len(sets), np.int64)
         for chunk in interruptible_slices(len(sets), _PASSES_PER_SET * self.m):
             offsets = sets.offsets[chunk.start : chunk.stop + 1]

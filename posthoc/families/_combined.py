@@ -15,10 +15,10 @@ from posthoc.families._closed import MAX_ENUMERATED, ClosedTestingFamily
 from posthoc.families._counters import MemberCounter
 from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS
 from posthoc.families._forest import ForestFamily
-from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
-from posthoc.families._nesting import Forest, Nesting
+from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, MethodAndTest
+from posthoc.families._nesting import RegionForest, RegionHierarchy
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merge_caveats
+from posthoc.hypotheses import FlatSets, Hypotheses, Packed, Regions, merge_caveats
 
 # Two families whose regions have more members in all are not merged into one, and each bounds a
 # set alone. The value is a judgement that trades memory against tightness.
@@ -37,9 +37,9 @@ class CombinedFamily(ReferenceFamily):
         self._time_limit = time_limit
 
     @property
-    def _route(self) -> Route:
+    def _method_and_test(self) -> MethodAndTest:
         """The kind of method and test of whichever of the two families has the weaker guarantee."""
-        routes = (part._route for part in self._parts)
+        routes = (part._method_and_test for part in self._parts)
         return max(
             routes,
             key=lambda route: (
@@ -66,12 +66,12 @@ class CombinedFamily(ReferenceFamily):
         return first.concatenate(second), np.concatenate([first_zetas, second_zetas])
 
     @cached_property
-    def _parts_as_caps_and_forest(self) -> tuple[Array, Forest] | None:
+    def _parts_as_caps_and_forest(self) -> tuple[Array, RegionForest] | None:
         """The two families in the form that has a closed formula for their joint bound, or None.
 
         One must be a `ThresholdFamily`, and is given as each hypothesis's least limit ζ on true
-        nulls. The other must have regions that form a `Forest`, and is given as that. The formula
-        comes from matroid intersection.
+        nulls. The other must have regions that form a `RegionForest`, and is given as that. The
+        formula comes from matroid intersection.
         """
         for a, b in (self._parts, self._parts[::-1]):
             if not isinstance(a, ThresholdFamily):
@@ -79,7 +79,7 @@ class CombinedFamily(ReferenceFamily):
             if isinstance(b, ForestFamily | CalibratedRegionFamily):
                 return a._caps, b._forest
             if isinstance(b, ThresholdFamily):
-                return a._caps, Forest.from_nested_caps(b._caps)
+                return a._caps, RegionForest.from_nested_caps(b._caps)
         return None
 
     @cached_property
@@ -110,12 +110,12 @@ class CombinedFamily(ReferenceFamily):
         regions, zetas = regions.take(binding), zetas[binding]
         if regions.sizes.sum() > _MAX_MEMBERSHIPS:
             return None
-        nesting = Nesting.from_regions_if_forest(regions, self._hypotheses.n)
+        nesting = RegionHierarchy.from_regions_if_forest(regions, self._hypotheses.n)
         return build_family_of_fixed_regions(
             self._hypotheses, self._guarantee, regions, zetas, nesting, self._time_limit
         )
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         """Bound each set's true nulls under both families, and mark the exact bounds.
 
         A closed formula is used if the pair has one. Otherwise each set gets the least of its
@@ -144,7 +144,7 @@ class CombinedFamily(ReferenceFamily):
         """Bound the true nulls of every prefix of `order`, by the same means as `_max_false`."""
         if self._parts_as_caps_and_forest is not None:
             caps, forest = self._parts_as_caps_and_forest
-            max_false = forest.union_max_false_of_prefixes(caps, order)
+            max_false = forest.prefix_max_false_with_nested(caps, order)
             regional = self._calibrated_region_part
             return (
                 (max_false, None)
@@ -163,7 +163,7 @@ class CombinedFamily(ReferenceFamily):
     def _member_counters(self) -> tuple[MemberCounter, ...]:
         return tuple(counter for part in self._parts for counter in part._member_counters)
 
-    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
         if evaluator == "v_tilde" and _can_list_regions(self):
             return super()._quick_max_false(evaluator, sets, by_prefix)
         # That is V̄ of the union. For Ṽ it is the best that can be done without the regions.

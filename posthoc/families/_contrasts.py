@@ -11,7 +11,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily, attach_rebuild_at_level
+from posthoc.families._base import ReferenceFamily, attach_level_rebuilder
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._split import SplitFamily
@@ -130,7 +130,7 @@ def _family_of_one_contrast(
     part = ThresholdFamily(
         hypotheses, guarantee, caps, source._zetas, source._thresholds_or_regions
     )
-    return attach_rebuild_at_level(
+    return attach_level_rebuilder(
         partial(_family_of_one_contrast_at_level, family, hypotheses, span), part
     )
 

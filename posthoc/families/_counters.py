@@ -14,8 +14,8 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.families._nesting import Nesting
-from posthoc.hypotheses import Regions, RegionsByHypothesis, Sets
+from posthoc.families._nesting import RegionHierarchy
+from posthoc.hypotheses import FlatSets, Regions, RegionsByHypothesis
 
 
 class MemberCounter(Protocol):
@@ -26,13 +26,13 @@ class MemberCounter(Protocol):
     value for each of its prefixes. Otherwise it has one for each set.
     """
 
-    def largest_excesses_over_zeta(self, sets: Sets, by_prefix: bool) -> Array:
+    def largest_excesses_over_zeta(self, sets: FlatSets, by_prefix: bool) -> Array:
         """Return the most discoveries that one region proves in each set S.
 
         That is max_k (|S ∩ R_k| − ζ_k), or 0, where region R_k holds at most ζ_k true nulls.
         """
 
-    def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
+    def sums_of_capped_counts(self, sets: FlatSets, by_prefix: bool) -> Array:
         """Return Σ_k min(|S ∩ R_k|, ζ_k) for each set S, where R_k holds at most ζ_k true nulls.
 
         A sum of |S| or more may be given as any number from |S| up.
@@ -42,13 +42,13 @@ class MemberCounter(Protocol):
         """Return a mask of the positions that some region holds."""
 
 
-def set_or_prefix_sizes(sets: Sets, by_prefix: bool) -> Array:
+def set_or_prefix_sizes(sets: FlatSets, by_prefix: bool) -> Array:
     """Return the size of each set, or of each prefix of the one set."""
     return np.arange(1, len(sets.members) + 1) if by_prefix else np.diff(sets.offsets)
 
 
 def max_false_by_best_region(
-    counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool
+    counters: Sequence[MemberCounter], sets: FlatSets, by_prefix: bool
 ) -> Array:
     """Return the bound on each set's true nulls from its best single region.
 
@@ -60,7 +60,7 @@ def max_false_by_best_region(
 
 
 def max_false_by_region_sum(
-    counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool
+    counters: Sequence[MemberCounter], sets: FlatSets, by_prefix: bool
 ) -> Array:
     """Return the bound on each set's true nulls from a sum over all regions.
 
@@ -78,7 +78,7 @@ def max_false_by_region_sum(
     return np.minimum(total, set_or_prefix_sizes(sets, by_prefix))
 
 
-def last_value_of_each_set(running: Array, sets: Sets) -> Array:
+def last_value_of_each_set(running: Array, sets: FlatSets) -> Array:
     """Return the value of `running` at each set's last member, or 0 for an empty set.
 
     `running` has the shape of `sets.members`.
@@ -110,13 +110,13 @@ class ThresholdCounter:
         is_inside = (places >= 0) & (places < len(self.caps))
         return np.where(is_inside, self.caps.take(places, mode="clip"), kernels.nested.NO_CAP)
 
-    def largest_excesses_over_zeta(self, sets: Sets, by_prefix: bool) -> Array:
+    def largest_excesses_over_zeta(self, sets: FlatSets, by_prefix: bool) -> Array:
         caps = self._caps_at_positions(sets.members)
         if by_prefix:
             return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false_of_prefixes(caps)
         return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false(caps, sets.offsets)
 
-    def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
+    def sums_of_capped_counts(self, sets: FlatSets, by_prefix: bool) -> Array:
         caps = self._caps_at_positions(sets.members)
         if by_prefix:
             return kernels.counts.nested_running_sum_of_capped_counts(
@@ -165,7 +165,7 @@ class RegionCounter:
         return cls(entries, parent, zetas[order], np.arange(len(order))[::-1].copy())
 
     @classmethod
-    def from_forest(cls, nesting: Nesting, zetas: Array) -> "RegionCounter":
+    def from_forest(cls, nesting: RegionHierarchy, zetas: Array) -> "RegionCounter":
         """Make the counter for regions that are pairwise nested or disjoint.
 
         Equal regions are chained as parent and child, since each counts in the sum over regions.
@@ -202,14 +202,14 @@ class RegionCounter:
         """A mask of the hypotheses that some region holds."""
         return self.entries.counts > 0 if self.leaf is None else self.leaf >= 0
 
-    def largest_excesses_over_zeta(self, sets: Sets, by_prefix: bool) -> Array:
+    def largest_excesses_over_zeta(self, sets: FlatSets, by_prefix: bool) -> Array:
         keys, (entries, first) = self._region_list_indices(sets.members), self.entries
-        running = kernels.counts.running_largest_excess(
+        running = kernels.counts.running_max_excess_over_zeta(
             keys, sets.offsets, entries, first, self.parent, self.zetas, self._least_zeta_up_to_root
         )
         return running if by_prefix else last_value_of_each_set(running, sets)
 
-    def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
+    def sums_of_capped_counts(self, sets: FlatSets, by_prefix: bool) -> Array:
         keys, (entries, first) = self._region_list_indices(sets.members), self.entries
         running = kernels.counts.running_sum_of_capped_counts(
             keys, sets.offsets, entries, first, self.parent, self.zetas
@@ -225,7 +225,7 @@ def make_region_counter(regions: Regions, zetas: Array, n: int) -> RegionCounter
 
     If the regions are pairwise nested or disjoint, the counter uses that to save memory.
     """
-    nesting = Nesting.from_regions_if_forest(regions, n)
+    nesting = RegionHierarchy.from_regions_if_forest(regions, n)
     if nesting is None:
         return RegionCounter.from_regions(regions, zetas, n)
     return RegionCounter.from_forest(nesting, zetas)

@@ -17,19 +17,19 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike, SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_rebuild_at_level
+from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_level_rebuilder
 from posthoc.families._critical import fit_log_critical_t_series
-from posthoc.families._guarantee import Guarantee, Route, unpack_guarantee
+from posthoc.families._guarantee import Guarantee, MethodAndTest, unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
     Caveat,
+    FlatSets,
     HasHypotheses,
     Hypotheses,
     LazyHypotheses,
     Meta,
     Packed,
-    SavedMembers,
-    Sets,
+    SavedFileContents,
     StandardErrors,
     append_caveats_to_assumption,
     check_saved_value,
@@ -96,7 +96,7 @@ class EffectBounds(HasHypotheses):
     @property
     def guarantee(self) -> str:
         """The kind of guarantee, as in `ReferenceFamily.guarantee`."""
-        return Route(self._guarantee.way, self._hypotheses.origin).guarantee_kind
+        return MethodAndTest(self._guarantee.way, self._hypotheses.origin).guarantee_kind
 
     @property
     def thresholds(self) -> Array:
@@ -147,7 +147,7 @@ class EffectBounds(HasHypotheses):
         family = self._build_threshold_family(
             shifted_hypotheses, guarantee, self._thresholds, size, side
         )
-        return attach_rebuild_at_level(
+        return attach_level_rebuilder(
             partial(self._family_at_level, shifted_hypotheses, guarantee, size, side), family
         )
 
@@ -290,7 +290,7 @@ class EffectBounds(HasHypotheses):
             and isinstance(S[0], list | range | set | np.ndarray | pd.Index | pd.Series)
         )
         if not is_several:
-            one_set = Sets.from_single_set(positions_of_set(self._hypotheses, S))
+            one_set = FlatSets.from_single_set(positions_of_set(self._hypotheses, S))
             return float(self._effect_sizes_exceeded_by_share(one_set, share, side)[0])
         names, resolved = resolve_named_sets(self._hypotheses, S)
         index = pd.Index(
@@ -300,13 +300,13 @@ class EffectBounds(HasHypotheses):
             self._effect_sizes_exceeded_by_share(resolved, share, side), index, name="size_of"
         )
 
-    def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
+    def _effect_sizes_exceeded_by_share(self, sets: FlatSets, share: float, side: str) -> Array:
         """Return the largest effect that this share of each set is certified to exceed, or NaN."""
         return self._effect_sizes_exceeded_by_count(
             sets, member_counts_for_share(sets, share), side
         )
 
-    def _effect_sizes_exceeded_by_count(self, sets: Sets, needed: Array, side: str) -> Array:
+    def _effect_sizes_exceeded_by_count(self, sets: FlatSets, needed: Array, side: str) -> Array:
         """Return the largest effect that enough members of each set are certified to exceed.
 
         Set j needs `needed[j]` members. The result is NaN where there is no such size.
@@ -342,7 +342,7 @@ class EffectBounds(HasHypotheses):
         )
 
 
-def member_counts_for_share(sets: Sets, share: float) -> Array:
+def member_counts_for_share(sets: FlatSets, share: float) -> Array:
     """Return how many members make up this share of each set, rounded up."""
     return np.ceil(share * np.diff(sets.offsets) * (1 - COUNT_MARGIN)).astype(np.int64)
 
@@ -354,7 +354,7 @@ def describe_effect_claim(size: float, side: str) -> str:
     return f"{side} by more than {size:g}" if size else side
 
 
-def pack_effects(effects: EffectBounds) -> Packed:
+def pack_effect_bounds(effects: EffectBounds) -> Packed:
     """Return the metadata and arrays with which `EffectBounds` are saved to a file."""
     meta, members = pack_hypotheses(effects._hypotheses)
     errors, header = effects._standard_errors, {"kind": "effects", "n": effects._hypotheses.n}
@@ -369,13 +369,13 @@ def pack_thresholds(effects: EffectBounds) -> dict[str, Array]:
     return {name: thresholds for name, thresholds in members.items() if thresholds is not None}
 
 
-def unpack_effects(meta: Meta, members: SavedMembers) -> EffectBounds:
+def unpack_effect_bounds(meta: Meta, members: SavedFileContents) -> EffectBounds:
     """Rebuild bounds on effects from the metadata and arrays of a saved file."""
     hypotheses, errors = unpack_hypotheses(meta, members), unpack_standard_errors(meta, members)
     return EffectBounds(hypotheses, errors, unpack_guarantee(meta), *unpack_thresholds(members))
 
 
-def unpack_standard_errors(meta: Meta, members: SavedMembers) -> StandardErrors:
+def unpack_standard_errors(meta: Meta, members: SavedFileContents) -> StandardErrors:
     """Read and check the estimates, standard errors and degrees of freedom in a saved file."""
     estimates, se = (
         members.read_array(name, np.float64, (meta["n"],)) for name in ("estimates", "se")
@@ -387,7 +387,7 @@ def unpack_standard_errors(meta: Meta, members: SavedMembers) -> StandardErrors:
     return StandardErrors(estimates, se, df, meta["no_size"])
 
 
-def unpack_thresholds(members: SavedMembers) -> tuple[Array, Array | None]:
+def unpack_thresholds(members: SavedFileContents) -> tuple[Array, Array | None]:
     """Read and check a saved file's thresholds: those at α, and those at α = 0.5 or None."""
     thresholds = members.read_array("thresholds", np.float64, (None,))
     check_saved_value(

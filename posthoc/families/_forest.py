@@ -8,8 +8,8 @@ from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight
 from posthoc.families._fixed import FixedRegionFamily
 from posthoc.families._guarantee import Guarantee
-from posthoc.families._nesting import Forest, Nesting, build_hierarchy_graph
-from posthoc.hypotheses import Hypotheses, Regions, Sets
+from posthoc.families._nesting import RegionForest, RegionHierarchy, build_hierarchy_graph
+from posthoc.hypotheses import FlatSets, Hypotheses, Regions
 
 if TYPE_CHECKING:
     import networkx
@@ -27,10 +27,10 @@ class ForestFamily(FixedRegionFamily):
         guarantee: Guarantee,
         regions: Regions,
         zetas: Array,
-        nesting: Nesting,
+        nesting: RegionHierarchy,
     ) -> None:
         super().__init__(hypotheses, guarantee, regions, zetas)
-        self._forest = Forest.from_nesting(nesting, zetas)
+        self._forest = RegionForest.from_nesting(nesting, zetas)
 
     def to_networkx(self) -> networkx.DiGraph:
         """The distinct regions, with an edge from each to its children.
@@ -55,7 +55,7 @@ class ForestFamily(FixedRegionFamily):
         """
         return build_hierarchy_graph(self._hypotheses, self._regions, self._zetas)
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         return self._forest.max_false(sets), None
 
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:

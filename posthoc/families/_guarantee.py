@@ -52,7 +52,7 @@ class Guarantee:
 
 
 @dataclass(frozen=True)
-class Route:
+class MethodAndTest:
     """How a family's thresholds were made, and which test and study design gave its p-values.
 
     Such a combination is called a route. It decides the kind of guarantee, and its error rate has
@@ -181,7 +181,7 @@ def _read_measured_error_rates() -> dict[tuple[str, ...], tuple[float, float]]:
     }
 
 
-def describe_confidence_level(alpha: float, route: Route) -> str:
+def describe_confidence_level(alpha: float, route: MethodAndTest) -> str:
     """Return a confidence level in words, such as "95% confidence" or "about 95% confidence"."""
     level = f"{100 * (1 - alpha):.6g}% confidence"
     return {

@@ -9,14 +9,14 @@ import numpy as np
 from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, Regions, Sets
+from posthoc.hypotheses import FlatSets, Hypotheses, Regions
 
 if TYPE_CHECKING:
     import networkx
 
 
 @dataclass(frozen=True, eq=False)
-class Nesting:
+class RegionHierarchy:
     """The containment hierarchy of regions that are pairwise nested or disjoint."""
 
     leaf: Array  # for each hypothesis, the smallest region that holds it, or -1
@@ -25,7 +25,7 @@ class Nesting:
     nodes: Array  # the distinct non-empty regions, each after its parent
 
     @classmethod
-    def from_regions_if_forest(cls, regions: Regions, n: int) -> "Nesting | None":
+    def from_regions_if_forest(cls, regions: Regions, n: int) -> "RegionHierarchy | None":
         """Return how the regions nest, or None if two overlap and neither holds the other."""
         by_size = np.argsort(-regions.sizes, kind="stable")
         is_forest, leaf, parent, twin = kernels.forest.find_nesting(
@@ -66,7 +66,7 @@ class Nesting:
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
+class RegionForest:
     """Regions that are pairwise nested or disjoint, each with its limit ζ on true nulls.
 
     It computes the bounds of sets. `leaf` and `parent` skip any region whose contents cannot exceed
@@ -79,7 +79,7 @@ class Forest:
     top_down: Array  # the regions, each after its parent
 
     @classmethod
-    def from_nesting(cls, nesting: Nesting, zetas: Array) -> "Forest":
+    def from_nesting(cls, nesting: RegionHierarchy, zetas: Array) -> "RegionForest":
         """Make the forest of these regions, skipping those whose contents cannot exceed their ζ."""
         zetas, nodes = nesting.least_zetas_among_equal_regions(zetas), nesting.nodes
         leaf, parent = kernels.forest.prune_slack_regions(
@@ -88,7 +88,7 @@ class Forest:
         return cls(leaf, parent, zetas, nodes)
 
     @classmethod
-    def from_chains(cls, members: Array, chains: Array, caps: Array) -> "Forest":
+    def from_chains(cls, members: Array, chains: Array, caps: Array) -> "RegionForest":
         """Make a forest of several disjoint chains, each a sequence of nested regions.
 
         `members` lists the hypotheses chain by chain, and `chains` has the chain of each member.
@@ -104,15 +104,15 @@ class Forest:
         is_root = np.diff(chains[is_first], append=-1) != 0
         # Caps rise along a chain, so the next node is the parent unless the chain ends.
         parent = np.where(is_root, -1, nodes + 1).astype(np.int32)
-        nesting = Nesting(leaf, parent, nodes, np.arange(len(nodes))[::-1].copy())
+        nesting = RegionHierarchy(leaf, parent, nodes, np.arange(len(nodes))[::-1].copy())
         return cls.from_nesting(nesting, member_caps[is_first])
 
     @classmethod
-    def from_nested_caps(cls, caps: Array) -> "Forest":
+    def from_nested_caps(cls, caps: Array) -> "RegionForest":
         """Make a forest of one chain, where `caps[i]` is the least ζ of a region that holds i."""
         return cls.from_chains(np.argsort(caps), np.zeros(len(caps), np.int64), caps)
 
-    def max_false(self, sets: Sets) -> Array:
+    def max_false(self, sets: FlatSets) -> Array:
         """Return the best upper bound, V*, on the true nulls of each set."""
         leaves = self.leaf.take(sets.members)
         return kernels.forest.max_false(leaves, sets.offsets, self.parent, self.zetas)
@@ -121,7 +121,7 @@ class Forest:
         """Return the upper bound V* on the true nulls among the first k of `order`, for every k."""
         return kernels.forest.max_false_of_prefixes(self.leaf.take(order), self.parent, self.zetas)
 
-    def max_false_with_nested(self, caps: Array, sets: Sets) -> Array:
+    def max_false_with_nested(self, caps: Array, sets: FlatSets) -> Array:
         """Return the upper bound V* on each set's true nulls under this forest and nested regions.
 
         `caps` has each hypothesis's least limit ζ among the nested regions R_k. Members are taken
@@ -143,7 +143,7 @@ class Forest:
         offsets = sets.offsets - np.searchsorted(refused, sets.offsets)
         return kernels.nested.max_false(np.delete(member_caps, refused), offsets)
 
-    def union_max_false_of_prefixes(self, caps: Array, order: Array) -> Array:
+    def prefix_max_false_with_nested(self, caps: Array, order: Array) -> Array:
         """Bound the true nulls of every prefix of `order` under this forest and nested regions.
 
         `caps` has each hypothesis's least limit ζ among the nested regions. The time is nearly
@@ -165,7 +165,7 @@ def build_hierarchy_graph(
     """Build the graph that `to_networkx` returns, with an edge from each region to its children."""
     import networkx
 
-    nesting = Nesting.from_regions_if_forest(regions, hypotheses.n)
+    nesting = RegionHierarchy.from_regions_if_forest(regions, hypotheses.n)
     if nesting is None:
         raise InputError("these regions overlap, so they form no hierarchy")
     names: Any = regions.names or range(len(regions))

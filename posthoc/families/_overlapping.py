@@ -9,7 +9,7 @@ from posthoc.families._base import MaxFalseAndTight
 from posthoc.families._fixed import FixedRegionFamily
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._program import IntegerProgram
-from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets
+from posthoc.hypotheses import FlatSets, Hypotheses, Packed, Regions
 
 
 class OverlappingFamily(FixedRegionFamily):
@@ -34,12 +34,12 @@ class OverlappingFamily(FixedRegionFamily):
         return meta | {"time_limit": self._time_limit}, members
 
     @cached_property
-    def _program(self) -> IntegerProgram:
+    def _integer_program(self) -> IntegerProgram:
         """The integer program that bounds sets under these regions, built on first use."""
         return IntegerProgram(self._regions, self._zetas, self._hypotheses.n, self._time_limit)
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
-        return self._program.max_false(sets)
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
+        return self._integer_program.max_false(sets)
 
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
-        return self._program.max_false_of_prefixes(order)
+        return self._integer_program.max_false_of_prefixes(order)

@@ -19,7 +19,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     Meta,
     Packed,
-    SavedMembers,
+    SavedFileContents,
     check_saved_value,
     pack_hypotheses,
     unpack_hypotheses,
@@ -67,7 +67,7 @@ def _pack_one_family(family: ReferenceFamily, with_hypotheses: bool) -> Packed:
     return meta | {"parts": [part for part, _ in parts]}, members
 
 
-def unpack_family(meta: Meta, members: SavedMembers) -> ReferenceFamily:
+def unpack_family(meta: Meta, members: SavedFileContents) -> ReferenceFamily:
     """Rebuild a family, with its version at α = 0.5 if any, from a file's metadata and arrays."""
     family = _unpack_one_family(meta, members, None)
     if meta.get("estimate") is not None:
@@ -78,7 +78,7 @@ def unpack_family(meta: Meta, members: SavedMembers) -> ReferenceFamily:
 
 
 def _unpack_one_family(
-    meta: Meta, members: SavedMembers, known_hypotheses: Hypotheses | None
+    meta: Meta, members: SavedFileContents, known_hypotheses: Hypotheses | None
 ) -> ReferenceFamily:
     """Rebuild one family from a saved file, and its parts if it is combined.
 

@@ -16,7 +16,7 @@ from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight
 from posthoc.families._interrupts import run_interruptibly
-from posthoc.hypotheses import Regions, Sets
+from posthoc.hypotheses import FlatSets, Regions
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -68,7 +68,7 @@ class IntegerProgram:
         """Return the numbers of the regions that hold hypothesis i."""
         return self._incidence.indices[self._incidence.indptr[i] : self._incidence.indptr[i + 1]]
 
-    def max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         """Return an upper bound on each set's true nulls, and whether each is the best possible."""
         solutions = [self._solve_with_dual_fallback(sets[j]) for j in range(len(sets))]
         upper_bound = np.array([solution.upper_bound for solution in solutions], np.int64)

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_rebuild_at_level
+from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_level_rebuilder
 from posthoc.families._calibrated_regions import (
     CalibratedRegionFamily,
     trim_regions_to_binding_members,
@@ -14,14 +14,14 @@ from posthoc.families._combined import CombinedFamily, combined_guarantee
 from posthoc.families._effects import (
     EffectBounds,
     member_counts_for_share,
-    pack_effects,
+    pack_effect_bounds,
     pack_thresholds,
-    unpack_effects,
+    unpack_effect_bounds,
     unpack_thresholds,
 )
 from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS
 from posthoc.families._guarantee import unpack_guarantee
-from posthoc.hypotheses import Meta, Packed, Regions, SavedMembers, Sets, check_saved_value
+from posthoc.hypotheses import FlatSets, Meta, Packed, Regions, SavedFileContents, check_saved_value
 
 
 class RegionalEffects(EffectBounds):
@@ -78,9 +78,9 @@ class RegionalEffects(EffectBounds):
         family = combine_overall_and_within(
             self._overall._thresholds, self._within._thresholds, self.alpha
         )
-        return attach_rebuild_at_level(family_for_estimates, family)
+        return attach_level_rebuilder(family_for_estimates, family)
 
-    def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
+    def _effect_sizes_exceeded_by_share(self, sets: FlatSets, share: float, side: str) -> Array:
         """Return the largest effect that this share of each set is certified to exceed, or NaN.
 
         It is the best of what the overall thresholds certify, and what those of any one region do.
@@ -96,8 +96,8 @@ class RegionalEffects(EffectBounds):
         return effect_sizes
 
     def _intersect_sets_with_regions(
-        self, sets: Sets, needed: Array, side: str
-    ) -> tuple[Sets, Array]:
+        self, sets: FlatSets, needed: Array, side: str
+    ) -> tuple[FlatSets, Array]:
         """Return the intersections of sets with regions, and the set that each one comes from.
 
         An intersection with set j is kept only if it has at least `needed[j]` members. The regions
@@ -123,12 +123,12 @@ class RegionalEffects(EffectBounds):
         set_numbers = counts.row[has_enough]
         parts = in_set[set_numbers].multiply(in_region[counts.col[has_enough]]).tocsr()
         offsets, members = parts.indptr.astype(np.int64), parts.indices.astype(np.int64)
-        return Sets(offsets, members, np.zeros(len(set_numbers), np.int64)), set_numbers
+        return FlatSets(offsets, members, np.zeros(len(set_numbers), np.int64)), set_numbers
 
 
 def pack_regional_effects(effects: RegionalEffects) -> Packed:
     """Return the metadata and arrays that save both calibrations, and the regions."""
-    meta, members = pack_effects(effects)
+    meta, members = pack_effect_bounds(effects)
     guarantees = [asdict(part._guarantee) for part in (effects._overall, effects._within)]
     members |= pack_thresholds(effects._overall)
     within_members = pack_thresholds(effects._within) | effects._regions.pack()
@@ -136,11 +136,11 @@ def pack_regional_effects(effects: RegionalEffects) -> Packed:
     return meta | {"kind": "regional-effects", "guarantees": guarantees}, members
 
 
-def unpack_regional_effects(meta: Meta, members: SavedMembers) -> RegionalEffects:
+def unpack_regional_effects(meta: Meta, members: SavedFileContents) -> RegionalEffects:
     """Rebuild `RegionalEffects` from the metadata and arrays of a saved file."""
     overall_meta, within_meta = meta["guarantees"]
     overall, within_members = (
-        unpack_effects(meta | overall_meta, members),
+        unpack_effect_bounds(meta | overall_meta, members),
         members.with_prefix("within/"),
     )
     hypotheses, thresholds = overall._hypotheses, unpack_thresholds(within_members)

@@ -13,11 +13,11 @@ from posthoc.families._counters import MemberCounter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
+    FlatSets,
     Hypotheses,
     Packed,
     Regions,
-    SavedMembers,
-    Sets,
+    SavedFileContents,
     check_saved_value,
     hypotheses_by_contrast,
 )
@@ -54,7 +54,7 @@ class SplitFamily(ReferenceFamily):
                 np.append(0, np.cumsum(is_in_contrast)),
             )
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         contrasts = self._caps_and_counts_by_contrast(sets.members)
         # The running count turns the sets' offsets into offsets among one contrast's members.
         bounds = [
@@ -119,7 +119,7 @@ class SplitFamily(ReferenceFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild the family, contrast by contrast, from the arrays of a saved file."""
         parts = []
@@ -140,7 +140,7 @@ def pack_contrast_calibrations(guarantees: Sequence[Guarantee]) -> dict[str, Arr
 
 
 def unpack_contrast_calibrations(
-    hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers
+    hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents
 ) -> Iterator[tuple[Hypotheses, Guarantee]]:
     """Yield the hypotheses and the guarantee of each contrast in a saved file."""
     parts = hypotheses_by_contrast(hypotheses)

@@ -11,7 +11,7 @@ from posthoc.families._effects import (
     COUNT_MARGIN,
     SHIFTED_PVALUES_CAVEAT,
     EffectBounds,
-    pack_effects,
+    pack_effect_bounds,
     pack_thresholds,
     unpack_standard_errors,
     unpack_thresholds,
@@ -23,12 +23,12 @@ from posthoc.families._split import (
     unpack_contrast_calibrations,
 )
 from posthoc.hypotheses import (
+    FlatSets,
     Hypotheses,
     LazyHypotheses,
     Meta,
     Packed,
-    SavedMembers,
-    Sets,
+    SavedFileContents,
     StandardErrors,
     slices_by_contrast,
     unpack_hypotheses,
@@ -67,14 +67,14 @@ class SplitEffects(EffectBounds):
             parts,
         )
 
-    def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
+    def _effect_sizes_exceeded_by_share(self, sets: FlatSets, share: float, side: str) -> Array:
         """Return the largest effect that this share of each set is certified to exceed, or NaN.
 
         It is found by bisection, and the lower end of the interval is always certified.
         """
         effect_sizes, sign_family = np.full(len(sets), np.nan), self.beyond(0, side)
         for k, members in enumerate(np.split(sets.members, sets.offsets[1:-1])):
-            one_set = Sets.from_single_set(members)
+            one_set = FlatSets.from_single_set(members)
             needed = np.ceil(share * len(members) * (1 - COUNT_MARGIN))
             # A set without enough certified signs has no size at all.
             if len(members) == 0 or len(members) - sign_family._max_false(one_set)[0][0] < needed:
@@ -93,14 +93,14 @@ class SplitEffects(EffectBounds):
 
 def pack_split_effects(effects: SplitEffects) -> Packed:
     """Return the metadata and arrays that save the bounds, with each contrast's thresholds."""
-    meta, members = pack_effects(effects)
+    meta, members = pack_effect_bounds(effects)
     members |= pack_contrast_calibrations([part._guarantee for part in effects._parts])
     for k, part in enumerate(effects._parts):
         members |= {f"split{k}/{name}": member for name, member in pack_thresholds(part).items()}
     return meta | {"kind": "split-effects"}, members
 
 
-def unpack_split_effects(meta: Meta, members: SavedMembers) -> SplitEffects:
+def unpack_split_effects(meta: Meta, members: SavedFileContents) -> SplitEffects:
     """Rebuild `SplitEffects` from the metadata and arrays of a saved file."""
     hypotheses, guarantee = unpack_hypotheses(meta, members), unpack_guarantee(meta)
     errors, spans = (

@@ -14,7 +14,14 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import MemberCounter, ThresholdCounter, make_region_counter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import build_hierarchy_graph
-from posthoc.hypotheses import Hypotheses, Packed, Regions, SavedMembers, Sets, check_saved_value
+from posthoc.hypotheses import (
+    FlatSets,
+    Hypotheses,
+    Packed,
+    Regions,
+    SavedFileContents,
+    check_saved_value,
+)
 
 if TYPE_CHECKING:
     import networkx
@@ -126,7 +133,7 @@ class ThresholdFamily(ReferenceFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild a family of thresholds from the arrays of a saved file."""
         zetas = members.read_array("zetas", np.int64, (None,))
@@ -135,7 +142,7 @@ class ThresholdFamily(ReferenceFamily):
         thresholds = members.read_array("thresholds", np.float64, zetas.shape)
         return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)
 
-    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+    def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         return kernels.nested.max_false(self._caps.take(sets.members), sets.offsets), None
 
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
@@ -163,7 +170,7 @@ class ThresholdFamily(ReferenceFamily):
         """
         return ThresholdCounter(self._caps, int(self._zetas[0]), int(self._zetas[-1]), start)
 
-    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
         if evaluator == "v_bar":  # which is V* for nested regions, however deep they are
             return (
                 self._max_false_of_prefixes(sets.members) if by_prefix else self._max_false(sets)

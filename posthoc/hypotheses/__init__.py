@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         is_shuffled_integer_index,
         labels_as_text,
     )
-    from posthoc.hypotheses._attached import AttrsEntry
+    from posthoc.hypotheses._attached import UncopiedAttrsEntry
     from posthoc.hypotheses._caveats import (
         ABSENT_TESTS,
         BLOCKS_IGNORED,
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         merge_caveats,
         repeat_caveat_warnings,
         warn_and_return_caveat,
-        warn_without_stopping,
+        warn_as_interpretation_caveat,
     )
     from posthoc.hypotheses._completeness import (
         CHECKED_ROWS_KEY,
@@ -52,11 +52,11 @@ if TYPE_CHECKING:
         LazyHypotheses,
         applicable_caveat_texts,
         caveat_texts_without_advice,
-        hypotheses_for_method,
         hypotheses_from,
         hypotheses_with_input_caveats,
         interpretation_caveat_texts,
         is_sorted_by_result,
+        prepare_hypotheses_for_method,
     )
     from posthoc.hypotheses._origin import (
         FEW_RESIDUAL_DF,
@@ -70,7 +70,7 @@ if TYPE_CHECKING:
         MAX_HYPOTHESES,
         Meta,
         Packed,
-        SavedMembers,
+        SavedFileContents,
         check_saved_value,
         pack_hypotheses,
         unpack_hypotheses,
@@ -84,9 +84,9 @@ if TYPE_CHECKING:
     from posthoc.hypotheses._regions import Regions, RegionsByHypothesis
     from posthoc.hypotheses._reported import ReportedColumns, standard_errors_from_table
     from posthoc.hypotheses._sets import (
+        CheckedPositionalSets,
+        FlatSets,
         PositionalSets,
-        ResolvedSets,
-        Sets,
         positions_of_set,
         resolve_named_sets,
         resolve_sets_to_positions,
@@ -98,6 +98,6 @@ if TYPE_CHECKING:
         critical_t,
         two_sided_t_pvalues,
     )
-    from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, guess_hypothesis_noun
+    from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, StudyWording, guess_hypothesis_noun
 else:
     __getattr__ = make_lazy_getattr(__name__)

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 Content = TypeVar("Content")
 
 
-class AttrsEntry(dict[str, str], Generic[Content]):
+class UncopiedAttrsEntry(dict[str, str], Generic[Content]):
     """An entry of a DataFrame's `attrs` that holds an immutable object, and is never copied.
 
     pandas deep-copies `attrs` at every step, compares them, and writes them as JSON. For comparing
@@ -15,11 +15,11 @@ class AttrsEntry(dict[str, str], Generic[Content]):
     content: Content | None = None
 
     @classmethod
-    def from_content(cls, content: Content, **summary: str) -> "AttrsEntry[Content]":
+    def from_content(cls, content: Content, **summary: str) -> "UncopiedAttrsEntry[Content]":
         """Return an entry that holds `content`, and is compared and written as `summary`."""
-        attached: AttrsEntry[Content] = cls(summary)
+        attached: UncopiedAttrsEntry[Content] = cls(summary)
         attached.content = content
         return attached
 
-    def __deepcopy__(self, memo: object) -> "AttrsEntry[Content]":
+    def __deepcopy__(self, memo: object) -> "UncopiedAttrsEntry[Content]":
         return self

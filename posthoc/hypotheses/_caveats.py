@@ -61,7 +61,7 @@ def warn_and_return_caveat(text: str, scope: Scope = "all") -> Caveat:
     return Caveat(text, scope, applies=True)
 
 
-def warn_without_stopping(text: str) -> Caveat:
+def warn_as_interpretation_caveat(text: str) -> Caveat:
     """Issue a warning, and return it as a caveat on how to interpret the result.
 
     Such a caveat puts no bound in doubt, so it is never a ground for refusing a result.

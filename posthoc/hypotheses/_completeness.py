@@ -15,7 +15,11 @@ from posthoc._column_names import (
 from posthoc._programs import PERSEUS_PVALUE_PATTERN
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.hypotheses._caveats import (
+    Caveats,
+    warn_and_return_caveat,
+    warn_as_interpretation_caveat,
+)
 
 CHECKED_ROWS_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
 
@@ -115,7 +119,7 @@ def warn_if_filtered_by_effect(source: str, p: Array, effects: Array) -> Caveats
         "bounds claim too much. Use the full table, or give the true number of tests with "
         + option("n_tests")
     )
-    return (warn_without_stopping(text),)
+    return (warn_as_interpretation_caveat(text),)
 
 
 def _n_tests_implied_by_adjustment(name: str, p: Array, adjusted: Array, use_ranks: bool) -> float:

@@ -27,7 +27,7 @@ from posthoc.hypotheses._completeness import CHECKED_ROWS_KEY, warn_if_adjusted_
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._origin import PValueOrigin, infer_test_from_columns
 from posthoc.hypotheses._standard_errors import StandardErrors
-from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, guess_hypothesis_noun
+from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, StudyWording, guess_hypothesis_noun
 
 _MAX_LABELS_COUNTED = 500_000  # a GWAS has more, and counting them would be slow
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
@@ -51,7 +51,7 @@ class Hypotheses:
     contrast: str | None = None  # what the effects are, such as "treated − control"
     origin: PValueOrigin = field(default_factory=PValueOrigin)
     errors: StandardErrors | str | None = None  # or why there are none. No family keeps them.
-    wording: Wording = field(default_factory=Wording)
+    wording: StudyWording = field(default_factory=StudyWording)
     parts: "Mapping[str, Hypotheses] | None" = None  # the contrasts, if these are several in a row
 
     @cached_property
@@ -252,7 +252,9 @@ def hypotheses_from(p: Any) -> Hypotheses:
         if isinstance(p, pd.Series)
         else (),
         contrast=contrast,
-        wording=Wording(unit=LOG_FOLD_CHANGE if _LOG2_HEADING.search(contrast or "") else None),
+        wording=StudyWording(
+            unit=LOG_FOLD_CHANGE if _LOG2_HEADING.search(contrast or "") else None
+        ),
         origin=origin,
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
@@ -295,7 +297,7 @@ def hypotheses_with_input_caveats(p: Any) -> Hypotheses:
     return hypotheses.with_caveats(*warn_if_adjusted_or_filtered(p, hypotheses.p))
 
 
-def hypotheses_for_method(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
+def prepare_hypotheses_for_method(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
     """Return the hypotheses for a method to work on, without their standard errors.
 
     Warn of missing p-values, and of the caveats in the scope that the method `relies_on`. The

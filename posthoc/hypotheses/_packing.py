@@ -13,7 +13,7 @@ from posthoc.hypotheses._contrasts import concatenate_contrasts, hypotheses_by_c
 from posthoc.hypotheses._geometry import FORMATS, Geometry, Surface
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._origin import LAYOUTS, TESTS, PValueOrigin
-from posthoc.hypotheses._wording import Wording
+from posthoc.hypotheses._wording import StudyWording
 
 MAX_HYPOTHESES = 200_000_000
 _GEOMETRY_SCALAR_FIELDS = ("space", "scale", "alternative", "format")
@@ -22,7 +22,7 @@ Meta: TypeAlias = dict[str, Any]  # what JSON can hold
 Packed: TypeAlias = tuple[Meta, dict[str, Any]]  # a description, and arrays or lists by name
 
 
-class SavedMembers(Protocol):
+class SavedFileContents(Protocol):
     """The named arrays and lists of a saved file.
 
     Reading one that is damaged or absent raises ValueError or LookupError.
@@ -35,7 +35,7 @@ class SavedMembers(Protocol):
     def read_array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
         """Return the named array, checked for its type and shape. None allows any length."""
 
-    def with_prefix(self, prefix: str) -> "SavedMembers":
+    def with_prefix(self, prefix: str) -> "SavedFileContents":
         """Return a view of the members whose names start with `prefix`, named without it."""
 
 
@@ -45,7 +45,9 @@ def check_saved_value(condition: object, what: str) -> None:
         raise ValueError(f"{what} is not as it should be")
 
 
-def read_checked_positions(members: SavedMembers, name: str, size: int | None, stop: int) -> Array:
+def read_checked_positions(
+    members: SavedFileContents, name: str, size: int | None, stop: int
+) -> Array:
     """Read a saved array of positions, and check that each is from 0 to `stop` − 1.
 
     The kernels do not check their indices, so this must.
@@ -90,7 +92,7 @@ def _pack_single_contrast(hypotheses: Hypotheses) -> Packed:
     return meta, {name: member for name, member in members.items() if member is not None}
 
 
-def unpack_hypotheses(meta: Meta, members: SavedMembers) -> Hypotheses:
+def unpack_hypotheses(meta: Meta, members: SavedFileContents) -> Hypotheses:
     """Rebuild and check the hypotheses, of one contrast or several, from a saved file."""
     if "contrasts" not in meta:
         return _unpack_single_contrast(meta, members)
@@ -109,7 +111,7 @@ def unpack_hypotheses(meta: Meta, members: SavedMembers) -> Hypotheses:
     return concatenate_contrasts(parts)
 
 
-def _unpack_single_contrast(meta: Meta, members: SavedMembers) -> Hypotheses:
+def _unpack_single_contrast(meta: Meta, members: SavedFileContents) -> Hypotheses:
     """Rebuild and check the hypotheses of one contrast from a saved file."""
     n, labels, geometry = meta["n"], None, None
     check_saved_value(isinstance(n, int) and 0 < n <= MAX_HYPOTHESES, "the number of hypotheses")
@@ -127,7 +129,7 @@ def _unpack_single_contrast(meta: Meta, members: SavedMembers) -> Hypotheses:
     caveats = caveats_from_records(meta["caveats"])
     origin = PValueOrigin(*map(str, meta["origin"]))
     check_saved_value(origin.test in TESTS and origin.layout in ("", *LAYOUTS), "the origin")
-    wording = Wording(*(words and str(words) for words in meta.get("wording", ())))
+    wording = StudyWording(*(words and str(words) for words in meta.get("wording", ())))
     return Hypotheses(
         n, labels, pvalues, effects, geometry, caveats, meta["contrast"], origin, wording=wording
     )
@@ -149,7 +151,7 @@ def _pack_geometry(geometry: Geometry) -> Packed:
 
 
 def _unpack_geometry(
-    meta: Meta, members: SavedMembers, n: int, statistic: Array | None
+    meta: Meta, members: SavedFileContents, n: int, statistic: Array | None
 ) -> Geometry:
     """Rebuild and check the grid and surfaces of `n` hypotheses from a saved file."""
     shape, affine = tuple(map(int, meta["shape"])), np.array(meta["affine"], float)

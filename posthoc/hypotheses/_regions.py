@@ -8,7 +8,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.hypotheses._packing import (
-    SavedMembers,
+    SavedFileContents,
     check_saved_value,
     labels_from_json,
     labels_to_json,
@@ -71,7 +71,7 @@ class Regions:
         numbers = np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
         return RegionsByHypothesis(numbers[order], first)
 
-    def without_nested(self, n: int) -> "Regions":
+    def maximal_regions(self, n: int) -> "Regions":
         """Return the distinct non-empty regions that lie within no other region.
 
         `n` is the number of hypotheses.
@@ -97,7 +97,7 @@ class Regions:
         return {"members": self.members, "start": self.start, "stop": self.stop, **names}
 
     @classmethod
-    def unpack(cls, saved: SavedMembers, n: int) -> "Regions":
+    def unpack(cls, saved: SavedFileContents, n: int) -> "Regions":
         """Rebuild and check regions over `n` hypotheses from a saved file."""
         members = read_checked_positions(saved, "members", None, n)
         start = read_checked_positions(saved, "start", None, len(members) + 1)

@@ -25,7 +25,7 @@ class PositionalSets(dict[Any, Any]):
     id_map: tuple[Array, Array] | None = None  # the id table by which a file's members were matched
 
 
-class ResolvedSets(PositionalSets):
+class CheckedPositionalSets(PositionalSets):
     """Named sets of positions that were checked once, so that later queries can skip the check.
 
     It is skipped for any hypotheses with the same `tested` mask, so the sets must not be changed.
@@ -44,7 +44,7 @@ class SeriesLabelSets(dict[Any, Any]):
 
 
 @dataclass(frozen=True, eq=False)
-class Sets:
+class FlatSets:
     """Many sets of tested positions, of which set j is `members[offsets[j]:offsets[j + 1]]`.
 
     No set repeats a member. `unmatched` counts the unknown members that were left out of each.
@@ -55,7 +55,7 @@ class Sets:
     unmatched: Array
 
     @classmethod
-    def from_single_set(cls, positions: Array) -> "Sets":
+    def from_single_set(cls, positions: Array) -> "FlatSets":
         """Return a collection of just one set, of these distinct tested positions."""
         return cls(np.array([0, len(positions)]), positions, np.zeros(1, np.int64))
 
@@ -79,7 +79,7 @@ def split_names_and_sets(sets: Any, argument: str) -> tuple[list[Any] | None, li
 
 def resolve_sets_to_positions(
     hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = False
-) -> Sets:
+) -> FlatSets:
     """Convert many sets to tested positions. Unknown members are left out and counted."""
     if not by_position:
         sets = [_indicators_as_mask(hypotheses, s) for s in sets]
@@ -97,15 +97,15 @@ def resolve_sets_to_positions(
     offsets, unmatched = kernels.sets.drop_repeated_and_unusable_members(
         offsets, members, hypotheses.tested, are_all_tested
     )
-    return Sets(offsets, members[: offsets[-1]], unmatched)
+    return FlatSets(offsets, members[: offsets[-1]], unmatched)
 
 
-def resolve_named_sets(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
+def resolve_named_sets(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, FlatSets]:
     """Convert a mapping or a sequence of sets to positions of tested hypotheses.
 
     Return the sets' names, which are None for a sequence, and the converted sets.
     """
-    if isinstance(sets, ResolvedSets) and np.array_equal(sets.tested, hypotheses.tested):
+    if isinstance(sets, CheckedPositionalSets) and np.array_equal(sets.tested, hypotheses.tested):
         return list(sets), sets.flat_sets
     names, listed = split_names_and_sets(sets, "sets")
     return names, resolve_sets_to_positions(

@@ -8,7 +8,7 @@ import pandas as pd
 LOG_FOLD_CHANGE = "log₂ fold change"
 
 
-class Wording(NamedTuple):
+class StudyWording(NamedTuple):
     """The words that describe a study's hypotheses and effects.
 
     Each is None where it is not known. The verbs follow a plural noun.

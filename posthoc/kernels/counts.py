@@ -27,7 +27,7 @@ def least_zeta_up_to_root(parent: Array, zetas: Array, parents_first: Array) -> 
 
 
 @kernel
-def running_largest_excess(
+def running_max_excess_over_zeta(
     members: Array,
     offsets: Array,
     region_ids: Array,

@@ -274,7 +274,7 @@ def _fill_union_max_false_of_prefixes(
 ) -> None:
     """Fill `out` with the most true nulls in every prefix of a list, under two families at once.
 
-    One family is a forest of regions, and the other is nested. `union_max_false_of_prefixes`
+    One family is a forest of regions, and the other is nested. `prefix_max_false_with_nested`
     explains the method.
 
     - `leaves` (members): the smallest region that holds each member, or -1.

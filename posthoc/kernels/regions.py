@@ -236,7 +236,7 @@ def _fill_running_min_true_of_best_region(
             min_true[at] = best
 
 
-def assign_to_disjoint_parts(members: Array, start: Array, stop: Array, caps: Array) -> Array:
+def make_regions_disjoint(members: Array, start: Array, stop: Array, caps: Array) -> Array:
     """Make overlapping regions disjoint, by assigning each hypothesis to just one of its regions.
 
     The choice is greedy, and aims to prove as many discoveries as possible in all the parts

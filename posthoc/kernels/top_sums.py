@@ -84,7 +84,7 @@ def _sum_largest_values(tree: Array, n_wanted: float) -> float:
 
 
 @kernel
-def sums_of_largest_at_times(
+def top_k_sums_at_times(
     times: Array,
     values: Array,
     counts: Array,
@@ -114,7 +114,7 @@ def sums_of_largest_at_times(
 
 
 @kernel
-def last_times_within_limits(
+def last_times_top_sum_within_limits(
     times: Array,
     values: Array,
     counts: Array,

@@ -24,7 +24,7 @@ _VERTICES_PER_SMOOTHING_STEP = 150
 _MAX_SMOOTHING_STEPS = 400
 
 
-def read_background(background: Image) -> tuple[Array, Array]:
+def read_background_volume(background: Image) -> tuple[Array, Array]:
     """Read an anatomical volume, and return its values and its affine."""
     maps = read_maps(background, "background")
     if maps.layout.surfaces:
@@ -41,7 +41,7 @@ def load_background_anatomy(
     result is None for a map that does not seem to be in MNI space.
     """
     if background is not None:
-        return _to_grey_levels(*read_background(background))
+        return _to_grey_levels(*read_background_volume(background))
     return None if why_not_in_mni_space(geometry) else _load_mni_template()
 
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._checks import check_level
+from posthoc._checks import check_significance_level
 from posthoc._errors import InputError, quote_examples, warn
 from posthoc._inputs import HasPValues
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Geometry, HasHypotheses, PositionalSets, hypotheses_from
-from posthoc.neuro._files import Images, drop_duplicate_header_data_files, is_path
+from posthoc.neuro._files import Images, deduplicate_header_image_pairs, is_path
 from posthoc.neuro._headers import ALIGNED_SPACE
 from posthoc.neuro._labels import is_background_name, number_area_names, read_area_names
-from posthoc.neuro._maps import ImageMaps, describe_layout, join_hemispheres, read_maps
+from posthoc.neuro._maps import ImageMaps, describe_geometry, join_hemispheres, read_maps
 from posthoc.neuro._space import warn_if_space_unknown, why_not_in_mni_space, world_coordinates_mm
 
 
@@ -124,8 +124,8 @@ def _atlas_row_of_each_location(atlas: ImageMaps, geometry: Geometry) -> Array:
             rows[span], n_matched_parts = row_of_place[atlas_span], n_matched_parts + 1
     if not n_matched_parts:
         raise InputError(
-            f"the atlas {atlas.name} ({describe_layout(layout)}) does not lie where the map does "
-            f"({describe_layout(geometry)}); a surface needs an atlas on its own mesh and "
+            f"the atlas {atlas.name} ({describe_geometry(layout)}) does not lie where the map does "
+            f"({describe_geometry(geometry)}); a surface needs an atlas on its own mesh and "
             "hemisphere"
         )
     return rows
@@ -173,8 +173,8 @@ def read_atlas(
     >>> halves[26:] = 2
     >>> atlas = ph.neuro.read_atlas(new_img_like(image, halves), ["right", "left"])
     """
-    threshold = check_level(threshold, "threshold")
-    parts = [read_maps(each, "atlas") for each in drop_duplicate_header_data_files(image)]
+    threshold = check_significance_level(threshold, "threshold")
+    parts = [read_maps(each, "atlas") for each in deduplicate_header_image_pairs(image)]
     parts = (
         parts
         if atlas_map is None

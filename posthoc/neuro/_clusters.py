@@ -23,7 +23,7 @@ from posthoc.neuro._atlas import Atlas, area_names_at, as_atlas, atlas_regions
 from posthoc.neuro._files import Images
 from posthoc.neuro._meshes import vertex_areas
 from posthoc.neuro._space import world_coordinates_mm
-from posthoc.neuro._tree import MergeTree, StatisticOnGraph
+from posthoc.neuro._tree import ClusterMergeTree, StatisticOnGraph
 
 # A threshold up to this is refused, as more likely a p-value than a z or t. This is a judgement.
 _MAX_THRESHOLD_LIKE_PVALUE = 0.1
@@ -217,7 +217,7 @@ def clusters(
             f"the threshold {like_p[0]:g} looks like a p-value, but thresholds are z or t values; "
             f"a one-sided p of {like_p[0]:g} is z = {-special.ndtri(like_p[0]):.2f}"
         )
-    tree = MergeTree(graph, levels[0])
+    tree = ClusterMergeTree(graph, levels[0])
     paths: dict[tuple[int, ...], tuple[int, float]] = {}  # (2, 1) is cluster "2.1"
     # For each vertex in the tree's order, the latest cluster that holds it, as an index into the
     # list of paths. The thresholds rise, so that is the parent of a cluster found next.
@@ -309,7 +309,7 @@ class ClusterTree:
         self._graph = StatisticOnGraph.from_family(
             family, connectivity, statistic, adjacency, alternative
         )
-        self._tree = tree = MergeTree(self._graph, -np.inf)
+        self._tree = tree = ClusterMergeTree(self._graph, -np.inf)
         tdp = (tree.size - tree.max_false(family)) / tree.size
         tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
         best_ancestor_tdp = kernels.clusters.max_over_ancestors(tree.parent, tdp)

@@ -101,7 +101,7 @@ def as_image_list(images: Any) -> list[Any]:
     )
 
 
-def drop_duplicate_header_data_files(images: Any) -> list[Any]:
+def deduplicate_header_image_pairs(images: Any) -> list[Any]:
     """Return the images as a list, with one entry for a .hdr/.img or .HEAD/.BRIK pair of files."""
     kept = []
     first_extension_by_stem: dict[str, str] = {}

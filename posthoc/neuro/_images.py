@@ -19,7 +19,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     PValueOrigin,
     StandardErrors,
-    Wording,
+    StudyWording,
 )
 from posthoc.neuro._clues import (
     gather_statistic_clues,
@@ -27,7 +27,7 @@ from posthoc.neuro._clues import (
     is_from_f_test,
     reason_to_suspect_f_test,
 )
-from posthoc.neuro._files import Images, drop_duplicate_header_data_files
+from posthoc.neuro._files import Images, deduplicate_header_image_pairs
 from posthoc.neuro._kinds import MapInterpretation, decide_map_statistic
 from posthoc.neuro._maps import (
     ImageMaps,
@@ -116,7 +116,7 @@ def statistic_map(
     45448
     """
     check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
-    images = drop_duplicate_header_data_files(image)
+    images = deduplicate_header_image_pairs(image)
     mesh = meshes_embedded_in_images(images) if mesh is None else mesh
     parts = [read_maps(each, "image", mesh is not None) for each in images]
     parts = [_select_statistic_map(part, sub_brick) for part in parts]
@@ -170,7 +170,7 @@ def statistic_map(
         )
     hypotheses = replace(hypotheses, effects=estimates, errors=errors)
     if not isinstance(errors, str) and alternative != "two-sided":
-        hypotheses = replace(hypotheses, wording=Wording(alternative=alternative))
+        hypotheses = replace(hypotheses, wording=StudyWording(alternative=alternative))
     if maps.parcels:
         return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
     warn_if_space_unknown(maps.name, maps.layout)

@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING
 from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
-    from posthoc.neuro._anatomy import inflate_surface, load_background_anatomy, read_background
+    from posthoc.neuro._anatomy import (
+        inflate_surface,
+        load_background_anatomy,
+        read_background_volume,
+    )
     from posthoc.neuro._atlas import area_names_at
     from posthoc.neuro._blanks import make_mask_file_templates
     from posthoc.neuro._clues import are_named_like_contrasts_of_one_model
@@ -14,7 +18,7 @@ if TYPE_CHECKING:
         Image,
         Images,
         as_image_list,
-        drop_duplicate_header_data_files,
+        deduplicate_header_image_pairs,
         has_image_extension,
         image_stem,
         is_loaded_image,
@@ -43,7 +47,7 @@ if TYPE_CHECKING:
         world_coordinates_mm,
     )
     from posthoc.neuro._subjects import read_subject_maps
-    from posthoc.neuro._tree import MergeTree, StatisticOnGraph
+    from posthoc.neuro._tree import ClusterMergeTree, StatisticOnGraph
     from posthoc.neuro._writing import (
         EXTENSIONS_BY_FORMAT,
         IMAGE_SUFFIXES,

@@ -107,8 +107,8 @@ class ImageMaps:
         same_rows = a.structures == b.structures and (a.rows is None or (a.rows == b.rows).all())
         if not (_have_same_surfaces(a, b) and same_rows and self.parcels == other.parcels):
             raise InputError(
-                f"{other.name} ({describe_layout(b)}) does not lie where {self.name} does "
-                f"({describe_layout(a)}); give files of one hemisphere, mesh and format"
+                f"{other.name} ({describe_geometry(b)}) does not lie where {self.name} does "
+                f"({describe_geometry(a)}); give files of one hemisphere, mesh and format"
             )
         if a.shape != b.shape or not np.allclose(a.affine, b.affine, atol=1e-3):
             difference = f"shape {b.shape} against {a.shape}" if a.shape != b.shape else "affine"
@@ -131,7 +131,7 @@ def _have_same_surfaces(a: Geometry, b: Geometry) -> bool:
     )
 
 
-def describe_layout(layout: Geometry) -> str:
+def describe_geometry(layout: Geometry) -> str:
     """Return text that lists a geometry's parts, such as "10,242 left vertices, a volume"."""
     parts = [f"{s.size:,} {s.side} vertices".replace("  ", " ") for s in layout.surfaces]
     return ", ".join([*parts, "a volume"] if layout.n_voxels else parts)

@@ -21,7 +21,7 @@ from posthoc.neuro._files import (
     is_path,
     translate_read_errors,
 )
-from posthoc.neuro._maps import describe_layout, hemisphere_of_gifti
+from posthoc.neuro._maps import describe_geometry, hemisphere_of_gifti
 
 _DISTORTED_MESH_PATTERN = re.compile("infl|spher|flat", re.IGNORECASE)
 
@@ -59,9 +59,11 @@ def attach_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
                 f"or give {option('mesh')} that hemisphere's file alone"
             )
         if len(fitting) != 1 or fitting[0].size != surface.size:
-            mesh_text = describe_layout(replace(geometry, shape=(0, 0, 0), surfaces=tuple(meshes)))
+            mesh_text = describe_geometry(
+                replace(geometry, shape=(0, 0, 0), surfaces=tuple(meshes))
+            )
             raise InputError(
-                f"the map has {describe_layout(geometry)}, but {option('mesh')} gives {mesh_text}"
+                f"the map has {describe_geometry(geometry)}, but {option('mesh')} gives {mesh_text}"
             )
         surfaces.append(replace(fitting[0], side=surface.side or fitting[0].side))
     return replace(geometry, surfaces=tuple(surfaces))

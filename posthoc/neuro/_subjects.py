@@ -23,7 +23,7 @@ from posthoc.neuro._clues import (
 )
 from posthoc.neuro._files import (
     Images,
-    drop_duplicate_header_data_files,
+    deduplicate_header_image_pairs,
     image_stem,
     path_without_hemisphere,
 )
@@ -98,7 +98,7 @@ def read_subject_maps(
     If `are_subjects` is set, there is no warning for files that are named like one model's
     contrasts.
     """
-    distinct_images = drop_duplicate_header_data_files(images)
+    distinct_images = deduplicate_header_image_pairs(images)
     mesh = meshes_embedded_in_images(distinct_images) if mesh is None else mesh
     readers = _make_map_readers(distinct_images, sub_brick, mesh is not None)
     first = next(readers)()

@@ -147,7 +147,7 @@ def _surface_and_voxel_adjacency(
     return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(vertices),) * 2)
 
 
-class MergeTree:
+class ClusterMergeTree:
     """The merge tree of the supra-threshold clusters at all thresholds.
 
     Each cluster's hypotheses are a run of `order`, which begins at its `start` and has its `size`.

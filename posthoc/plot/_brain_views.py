@@ -20,7 +20,7 @@ from posthoc.neuro._internal import (
     Image,
     inflate_surface,
     mesh_points_and_faces,
-    read_background,
+    read_background_volume,
     scatter_to_all_locations,
     values_to_nifti,
     world_coordinates_mm,
@@ -161,7 +161,7 @@ def _draw_slices(
 
 def _read_background_image(background: Image) -> Any:
     """Read the anatomical background as a NIfTI image."""
-    return import_optional("nibabel", "neuro").Nifti1Image(*read_background(background))
+    return import_optional("nibabel", "neuro").Nifti1Image(*read_background_volume(background))
 
 
 def _choose_slice_positions(

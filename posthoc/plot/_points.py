@@ -15,9 +15,9 @@ from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
     describe_bound,
+    describe_confidence_of_effects,
     describe_confidence_with_error_rate,
     describe_effect_claim,
-    describe_separate_confidence_of_effects,
     guarantee_of,
 )
 from posthoc.hypotheses import align_to_labels, hypotheses_from, positions_of_set
@@ -144,7 +144,7 @@ def volcano(
     ax.set_title(capitalise_first_letter(title), fontsize="medium")
     footnote = f"The bounds hold with {describe_confidence_with_error_rate(family)}."
     if effects is not None and (
-        second_guarantee := describe_separate_confidence_of_effects(family, effects)
+        second_guarantee := describe_confidence_of_effects(family, effects)
     ):
         footnote += f" Sides and sizes are a second guarantee, with {second_guarantee}."
     add_footnote(ax, footnote)

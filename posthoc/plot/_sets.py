@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
-from posthoc.families import EffectBounds, ReferenceFamily, describe_separate_confidence_of_effects
+from posthoc.families import EffectBounds, ReferenceFamily, describe_confidence_of_effects
 from posthoc.plot._style import (
     BLUE,
     GREY,
@@ -175,7 +175,7 @@ def make_set_bounds_figure(
     figure.suptitle("True discoveries in the leading sets", fontsize="medium")
     footnote = f"The bounds hold with {wrapped_confidence_text(family, 70)}."
     if effects is not None and (
-        second_guarantee := describe_separate_confidence_of_effects(family, effects)
+        second_guarantee := describe_confidence_of_effects(family, effects)
     ):
         footnote += f" The directions are a second guarantee, with {second_guarantee}."
     add_footnote(figure.axes[0], footnote, 70)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._checks import check_choice, check_level, check_weights
+from posthoc._checks import check_choice, check_significance_level, check_weights
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PerHypothesis, PValues
 from posthoc._types import Array
@@ -16,8 +16,8 @@ from posthoc.hypotheses import (
     Hypotheses,
     align_to_labels,
     append_caveats_to_assumption,
-    hypotheses_for_method,
     hypotheses_from,
+    prepare_hypotheses_for_method,
 )
 from posthoc.procedures._classical import CLASSICAL_PROCEDURES
 from posthoc.procedures._discrete import DISCRETE_PROCEDURES
@@ -81,9 +81,9 @@ def _check_procedure_input(
     options = {**procedure.options, **user_options}
     if procedure.discrete:
         options["nulls"] = DiscreteNulls(p, method)
-    hypotheses = hypotheses_for_method(p, None if procedure.discrete else "alone")
+    hypotheses = prepare_hypotheses_for_method(p, None if procedure.discrete else "alone")
     if "lambda_" in options:
-        check_level(options["lambda_"], "lambda_")
+        check_significance_level(options["lambda_"], "lambda_")
     if "k" in options:
         # This is called only for its check of k.
         bonferroni_threshold(1, hypotheses.m, options["k"])
@@ -144,7 +144,7 @@ def reject(
     >>> ph.reject([0.001, 0.02, 0.021, 0.7], "bh").rejected.tolist()
     [True, True, True, False]
     """
-    alpha = check_level(alpha)
+    alpha = check_significance_level(alpha)
     procedure, hypotheses, values, options = _check_procedure_input(p_or_test, method, options)
     critical = procedure.critical_values(np.sort(values)[: hypotheses.m], alpha, **options)
     k = options.get("k", 1)

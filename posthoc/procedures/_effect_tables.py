@@ -10,8 +10,8 @@ from posthoc._inputs import SetLike
 from posthoc._types import Array
 from posthoc.families import EffectBounds, ReferenceFamily, min_true_of_sets
 from posthoc.hypotheses import (
+    FlatSets,
     PositionalSets,
-    Sets,
     hypotheses_from,
     positions_of_set,
     resolve_named_sets,
@@ -27,7 +27,7 @@ def certified_counts_by_effect_size(effects: EffectBounds, S: SetLike) -> pd.Dat
     from 0 to just past the largest that is certified.
     """
     members = positions_of_set(hypotheses_from(effects), S)
-    sets, sizes = Sets.from_single_set(members), np.zeros(1)
+    sets, sizes = FlatSets.from_single_set(members), np.zeros(1)
     # The largest size that at least one member is certified to exceed.
     largest = effects.size_of(PositionalSets(all=members), 1 / max(len(members), 1))["all"]
     if largest > 0:

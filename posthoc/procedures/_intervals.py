@@ -13,8 +13,8 @@ from posthoc._checks import (
     as_floats,
     check_choice,
     check_count,
-    check_level,
     check_positive,
+    check_significance_level,
     integer_seed_from_rng,
 )
 from posthoc._errors import InputError
@@ -86,7 +86,7 @@ def simultaneous_intervals(
     >>> result.lower.round(2).tolist()
     [-1.24, 0.76]
     """
-    alpha = check_level(alpha)
+    alpha = check_significance_level(alpha)
     check_choice(method, "method", ("max-t", "scheffe", "bonferroni"))
     df = np.inf if df is None else check_positive(df, "df")
     labels = estimate.index if isinstance(estimate, pd.Series) else None

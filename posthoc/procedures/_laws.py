@@ -103,7 +103,7 @@ class DiscreteNulls:
 
         If `adaptive`, only the m − k + 1 largest terms are summed. `at` must be sorted.
         """
-        return kernels.top_sums.sums_of_largest_at_times(
+        return kernels.top_sums.top_k_sums_at_times(
             *self._list_step_function_jumps(terms, at[-1]),
             at,
             self._n_terms_to_sum(len(at), adaptive),
@@ -118,7 +118,7 @@ class DiscreteNulls:
         qualifies. If `adaptive`, the k-th sum takes only the m − k + 1 largest terms.
         """
         n_terms = self._n_terms_to_sum(len(limits), adaptive)
-        return kernels.top_sums.last_times_within_limits(
+        return kernels.top_sums.last_times_top_sum_within_limits(
             *self._list_step_function_jumps(terms, max_point),
             limits * (1 + SUPPORT_POINT_TOLERANCE),
             n_terms,

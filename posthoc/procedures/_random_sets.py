@@ -11,12 +11,12 @@ from posthoc.families import (
     ReferenceFamily,
     calibrated_region_part_of,
     guarantee_of,
-    has_fast_envelopes,
+    has_fast_prefix_bounds,
     max_false_of_prefixes,
     min_true_of_sets,
     threshold_family,
 )
-from posthoc.hypotheses import Sets, hypotheses_from
+from posthoc.hypotheses import FlatSets, hypotheses_from
 
 # These are judgements, which trade time against the noise of the mean.
 _MAX_SMALL_SIZE = 1000  # members; the share in a larger set varies little, so fewer are drawn
@@ -33,7 +33,7 @@ def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
     tested, shares = np.flatnonzero(hypotheses_from(family).tested), np.zeros(len(sizes))
     if family.bound(hypotheses_from(family).tested).min_true == 0 or not sizes.any():
         return shares
-    if not has_fast_envelopes(family):
+    if not has_fast_prefix_bounds(family):
         return _interpolate_mean_tdp(family, tested, sizes)
     region_family, largest_region = _family_of_within_region_thresholds(family)
     # The first k of a random order are a random set, so one curve serves every size.
@@ -85,6 +85,6 @@ def _interpolate_mean_tdp(family: ReferenceFamily, tested: Array, sizes: Array) 
         rng = np.random.default_rng(size)
         draws = int(np.clip(_MEMBERS_PER_SIZE // size, 3, _DRAWS_OF_SMALL))
         members = np.concatenate([rng.choice(tested, size, replace=False) for _ in range(draws)])
-        sets = Sets(size * np.arange(draws + 1), members, np.zeros(draws, np.int64))
+        sets = FlatSets(size * np.arange(draws + 1), members, np.zeros(draws, np.int64))
         means.append(min_true_of_sets(family, sets).mean() / size)
     return np.where(sizes > 0, np.interp(sizes, grid, means), 0)

@@ -15,13 +15,19 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import (
     ReferenceFamily,
-    family_for_estimates,
+    family_for_point_estimates,
     guarantee_of,
-    has_fast_envelopes,
+    has_fast_prefix_bounds,
     max_false_of_prefixes,
     min_true_of_sets,
 )
-from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named_sets
+from posthoc.hypotheses import (
+    ABSENT_TESTS,
+    FlatSets,
+    Hypotheses,
+    hypotheses_from,
+    resolve_named_sets,
+)
 from posthoc.procedures._random_sets import mean_tdp_of_random_sets
 
 _RANKING_COLUMNS = ("min_tdp", "min_true")
@@ -108,7 +114,7 @@ def set_table_with_positions(
         resolved = resolve_named_sets(hypotheses, sets)[1]
     descriptions = getattr(sets, "descriptions", {})
     table.insert(0, "description", [descriptions.get(name, "") for name in table.index])
-    estimate, overall_estimate = family_for_estimates(family), np.nan
+    estimate, overall_estimate = family_for_point_estimates(family), np.nan
     table["tdp_estimate"] = np.nan
     if estimate is not None:
         overall_estimate = estimate.bound(hypotheses.tested).min_tdp
@@ -174,7 +180,7 @@ def _detect_incomplete_sets(hypotheses: Hypotheses, sets: SetsLike) -> bool:
     return lacks_tests or getattr(sets, "is_cut_down", False)
 
 
-def _sort_members_by_pvalue(hypotheses: Hypotheses, sets: Sets) -> Sets:
+def _sort_members_by_pvalue(hypotheses: Hypotheses, sets: FlatSets) -> FlatSets:
     """Return the same sets, with the members of each sorted by rising p-value."""
     if hypotheses.pvalues is None:
         return sets
@@ -183,10 +189,10 @@ def _sort_members_by_pvalue(hypotheses: Hypotheses, sets: Sets) -> Sets:
     # Offset each set's ranks by a multiple of m, so that one sort orders all the sets.
     keys = np.repeat(np.arange(len(sets)) * hypotheses.m, np.diff(sets.offsets))
     members = hypotheses.ranking[np.sort(keys + ranks[sets.members]) - keys]
-    return Sets(sets.offsets, members, sets.unmatched)
+    return FlatSets(sets.offsets, members, sets.unmatched)
 
 
-def _closed_simes_set_pvalues(family: ReferenceFamily, ranked: Sets) -> Array:
+def _closed_simes_set_pvalues(family: ReferenceFamily, ranked: FlatSets) -> Array:
     """Return, for each set, the smallest α at which closed Simes certifies a discovery in it.
 
     The members of `ranked` are sorted by p-value. Closed Simes finds something in S exactly when it
@@ -216,9 +222,13 @@ def _shortest_prefix_with_bound(family: ReferenceFamily, members: Array, min_tru
 
     def prefix_reaches_bound(size: int) -> bool:
         """Return whether the first `size` members are certified to hold `min_true` discoveries."""
-        return bool(min_true_of_sets(family, Sets.from_single_set(members[:size]))[0] >= min_true)
+        return bool(
+            min_true_of_sets(family, FlatSets.from_single_set(members[:size]))[0] >= min_true
+        )
 
-    if min_true and has_fast_envelopes(family):  # all its top lists at once cost no more than one
+    if min_true and has_fast_prefix_bounds(
+        family
+    ):  # all its top lists at once cost no more than one
         min_true_by_prefix = np.arange(1, len(members) + 1) - max_false_of_prefixes(family, members)
         return members[: np.searchsorted(min_true_by_prefix, min_true) + 1]
     if not min_true:

@@ -9,7 +9,7 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PValues
 from posthoc._types import Array
-from posthoc.hypotheses import hypotheses_for_method
+from posthoc.hypotheses import prepare_hypotheses_for_method
 
 
 def stepwise_rejection_mask(p: Array, critical: Array, is_step_up: bool) -> Array:
@@ -42,7 +42,7 @@ def _check_and_reject_stepwise(
     p: PValues, critical_values: ArrayLike, is_step_up: bool
 ) -> Labelled:
     """Check the user's input, and return whether each hypothesis is rejected, with its label."""
-    hypotheses = hypotheses_for_method(p, None)
+    hypotheses = prepare_hypotheses_for_method(p, None)
     critical = check_critical_values(critical_values, hypotheses.m)
     return hypotheses.attach_labels(
         stepwise_rejection_mask(hypotheses.p, critical, is_step_up), "rejected"

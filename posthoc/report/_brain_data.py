@@ -9,13 +9,13 @@ from posthoc._types import Array
 from posthoc.families import (
     ReferenceFamily,
     arrays_for_bounds_in_report,
-    has_fast_envelopes,
+    has_fast_prefix_bounds,
     min_true_of_sets,
 )
 from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from, resolve_named_sets
 from posthoc.neuro import atlas_regions
 from posthoc.neuro._internal import (
-    MergeTree,
+    ClusterMergeTree,
     StatisticOnGraph,
     area_names_at,
     inflate_surface,
@@ -57,9 +57,9 @@ def pack_brain_data(family: ReferenceFamily, contents: PageContents) -> str:
     } | arrays_for_effect_bounds(contents.effects, np.arange(hypotheses.n))
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects.astype(np.float32)
-    if has_fast_envelopes(family):
+    if has_fast_prefix_bounds(family):
         # The page cuts the library's own tree, so it cannot find other clusters or bounds.
-        tree = MergeTree(landscape, -np.inf)
+        tree = ClusterMergeTree(landscape, -np.inf)
         arrays |= {name: vars(tree)[name] for name in ("parent", "size", "start", "order")}
         arrays |= arrays_for_bounds_in_report(family, np.arange(hypotheses.n))
         arrays["maxFalse"] = tree.max_false(family)
@@ -156,7 +156,9 @@ def _region_header_and_arrays(
     """
     hypotheses, brain, arrays = hypotheses_from(family), contents.brain, {}
     in_atlas = {} if brain.atlas is None else atlas_regions(brain.atlas, family)
-    rows = brain.clusters if brain.clusters is not None and not has_fast_envelopes(family) else {}
+    rows = (
+        brain.clusters if brain.clusters is not None and not has_fast_prefix_bounds(family) else {}
+    )
     if brain.atlas is not None:
         numbers = {name: k for k, name in enumerate(in_atlas)}
         area_names = area_names_at(

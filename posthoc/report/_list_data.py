@@ -9,7 +9,7 @@ from posthoc.families import (
     ReferenceFamily,
     arrays_for_bounds_in_report,
     guarantee_of,
-    has_fast_envelopes,
+    has_fast_prefix_bounds,
 )
 from posthoc.hypotheses import hypotheses_from, resolve_named_sets
 from posthoc.io import labels_as_strings
@@ -91,7 +91,7 @@ def pack_hypothesis_list_data(
     )
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
-    if has_fast_envelopes(family):
+    if has_fast_prefix_bounds(family):
         arrays |= arrays_for_bounds_in_report(family, order)
     min_true = family.envelope()["min_true"].to_numpy()
     zoomed_size = choose_max_list_length([min_true])

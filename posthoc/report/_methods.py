@@ -12,7 +12,7 @@ from posthoc.families import (
     describe_confidence_with_error_rate,
     guarantee_of,
     have_joint_guarantee,
-    route_of,
+    method_and_test_of,
 )
 from posthoc.hypotheses import hypotheses_from
 
@@ -56,7 +56,10 @@ def methods_paragraph(family: ReferenceFamily) -> str:
             "min(0.05, λk³/(500(k + 10)²))"
             + ("." if regional.lambda_ is None else f", with λ = {regional.lambda_:.4g} for all.")
         )
-    route, level = route_of(family), f"{100 * (1 - family.alpha):.6g}% (α = {family.alpha:g})"
+    route, level = (
+        method_and_test_of(family),
+        f"{100 * (1 - family.alpha):.6g}% (α = {family.alpha:g})",
+    )
     holds = {
         EXACT: f"With probability at least {level}",
         APPROXIMATE: f"With probability about {level}",

@@ -16,10 +16,10 @@ from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
     by_contrast,
+    describe_confidence_of_effects,
     describe_confidence_with_error_rate,
-    describe_separate_confidence_of_effects,
     guarantee_of,
-    has_fast_envelopes,
+    has_fast_prefix_bounds,
 )
 from posthoc.hypotheses import Geometry, Hypotheses, applicable_caveat_texts, hypotheses_from
 from posthoc.io import write_text
@@ -193,11 +193,11 @@ def _template_variables_of_view(
     variables = vars(view) | {
         "held": n_included,
         "is_brain": is_brain,
-        "is_live": has_fast_envelopes(family),
+        "is_live": has_fast_prefix_bounds(family),
         "has_effects": hypotheses.effects is not None,
         "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
         "second_confidence": contents.effects
-        and describe_separate_confidence_of_effects(family, contents.effects),
+        and describe_confidence_of_effects(family, contents.effects),
         "picture": contents.picture and encode_base64(contents.picture.bytes_by_format["png"]),
     }
     if geometry is None or not is_brain:

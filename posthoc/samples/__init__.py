@@ -6,12 +6,12 @@ from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.samples._causes import (
-        ResidualProbe,
+        SubsetResiduals,
         SuspectColumn,
         confounding_depth_ratio,
         find_suspect_columns,
         find_unequal_missingness,
-        has_global_shift,
+        has_shift_between_groups,
         is_named_like_batch,
         share_of_one_sided_changes,
     )
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     )
     from posthoc.samples._imputation import warn_of_group_imputation
     from posthoc.samples._least_squares import (
-        LeastSquares,
+        WeightedLeastSquares,
         project_on_row_bases,
         weighted_basis,
         weighted_basis_per_row,
@@ -75,7 +75,7 @@ if TYPE_CHECKING:
     from posthoc.samples._units import (
         MIN_LEVELS_OF_SUBJECTS,
         add_name_part_columns,
-        is_name_part_column,
+        is_derived_from_sample_names,
         is_named_like_cell_types,
         is_named_like_samples,
         is_named_like_subjects,

@@ -123,7 +123,7 @@ class SuspectColumn:
     )
 
 
-class ResidualProbe:
+class SubsetResiduals:
     """A subset of the hypotheses with their residuals, to measure what extra regressors explain.
 
     `values` and `residuals` are hypotheses × samples, scaled so that each row of residuals has
@@ -131,7 +131,7 @@ class ResidualProbe:
     """
 
     def __init__(self, values: Array, model: Model) -> None:
-        self.model, self._columns, values = model, model.columns, rescaled_varying_rows(values)
+        self.model, self._columns, values = model, model.full_basis, rescaled_varying_rows(values)
         residuals = model.residuals(values)
         lengths = np.linalg.norm(residuals, axis=1)
         # Each row is in units of its own noise.
@@ -142,7 +142,7 @@ class ResidualProbe:
     @classmethod
     def from_leading_hypotheses(
         cls, matrix: Matrix, model: Model, ranking: Array
-    ) -> "ResidualProbe":
+    ) -> "SubsetResiduals":
         """Build an instance from the 50 hypotheses that come first in `ranking`.
 
         Those have the smallest p-values, and are what users publish. Choosing them does not bias
@@ -175,7 +175,7 @@ class ResidualProbe:
         """Return the adjusted R² of the tested variable on `regressors`, given the covariates."""
         model = self.model
         added_basis, total_df = (
-            self._basis_added_by_regressors(regressors, model.nuisance),
+            self._basis_added_by_regressors(regressors, model.nuisance_basis),
             model.df + model.n_tested,
         )
         unadjusted_r2 = (
@@ -201,7 +201,7 @@ class ResidualProbe:
         explained = ((self.residuals @ added_basis.T) ** 2).sum(axis=1)
         return MedianF.from_sums_of_squares(
             explained, len(added_basis), 1 - explained, df, quantile
-        ).ratio_to_null
+        ).observed_to_expected_ratio
 
     def is_ratio_beyond_shuffles(
         self, regressors: Array, ratio: float, n_columns_tried: int, quantile: float = 0.5
@@ -231,7 +231,7 @@ class ResidualProbe:
 
 
 def find_suspect_columns(
-    probe: ResidualProbe, leading: ResidualProbe, sheet: pd.DataFrame
+    probe: SubsetResiduals, leading: SubsetResiduals, sheet: pd.DataFrame
 ) -> list[SuspectColumn]:
     """Return the sheet's columns that may confound the test or add noise, each at most once.
 
@@ -287,7 +287,7 @@ def _code_column_as_regressors(values: pd.Series) -> Iterator[tuple[Array, bool]
 
 
 def _suspect_from_typical_hypothesis(
-    probe: ResidualProbe, name: str, regressors: Array, as_factor: bool, n_columns_tried: int = 1
+    probe: SubsetResiduals, name: str, regressors: Array, as_factor: bool, n_columns_tried: int = 1
 ) -> SuspectColumn | None:
     """Return a `SuspectColumn` if the column's median F statistic is abnormal, or else None.
 
@@ -321,7 +321,11 @@ def _suspect_from_typical_hypothesis(
 
 
 def _suspect_from_leading_hypotheses(
-    leading: ResidualProbe, name: str, regressors: Array, as_factor: bool, n_columns_tried: int = 1
+    leading: SubsetResiduals,
+    name: str,
+    regressors: Array,
+    as_factor: bool,
+    n_columns_tried: int = 1,
 ) -> SuspectColumn | None:
     """Return a `SuspectColumn` if the column affects the top-ranked hypotheses, or else None.
 
@@ -372,7 +376,7 @@ def _range_of_fitted_values(model: Model, sample_values: Array) -> float:
 
 
 def _is_possible_confounder(
-    sample_values: Array, probe: ResidualProbe, leading: ResidualProbe
+    sample_values: Array, probe: SubsetResiduals, leading: SubsetResiduals
 ) -> bool:
     """Return whether a quantity, such as the depth, follows the tested variable and moves the data.
 
@@ -388,7 +392,7 @@ def _is_possible_confounder(
 
 
 def confounding_depth_ratio(
-    probe: ResidualProbe, leading: ResidualProbe, matrix: Matrix
+    probe: SubsetResiduals, leading: SubsetResiduals, matrix: Matrix
 ) -> float | None:
     """Return the fold difference in library size between the groups, if it may bias the test.
 
@@ -465,7 +469,7 @@ def _is_tied_at_minimum(values: Array) -> Array:
     return is_tied
 
 
-def has_global_shift(probe: ResidualProbe) -> bool:
+def has_shift_between_groups(probe: SubsetResiduals) -> bool:
     """Return whether the groups differ in their samples' overall level, as without normalisation.
 
     The shift must follow the tested variable, and move the typical t statistic by over 0.75.
@@ -491,7 +495,7 @@ def _estimate_mode(values: Array) -> float:
     return float(ordered[start + half // 2])
 
 
-def share_of_one_sided_changes(probe: ResidualProbe) -> float | None:
+def share_of_one_sided_changes(probe: SubsetResiduals) -> float | None:
     """Return the share of hypotheses that change one way, if they biased the normalisation.
 
     When many hypotheses clearly rise and few fall, or the reverse, normalisation pushes the

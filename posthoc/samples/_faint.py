@@ -7,7 +7,7 @@ faint depends on magnitudes alone, so leaving it out keeps a test exact.
 from dataclasses import replace
 
 from posthoc._remedies import option
-from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_as_interpretation_caveat
 from posthoc.samples._matrix import Matrix
 
 # No warning is given for so small a share of faint places. This is a judgement.
@@ -48,4 +48,6 @@ def warn_of_faint_voxels(matrix: Matrix) -> Caveats:
         "is far from symmetric, and with such places a test of the mean erred in most real null "
         f"studies. Give a {option('mask')} that leaves them out"
     )
-    return (warn_without_stopping(text) if matrix.is_masked else warn_and_return_caveat(text),)
+    return (
+        warn_as_interpretation_caveat(text) if matrix.is_masked else warn_and_return_caveat(text),
+    )

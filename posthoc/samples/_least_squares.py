@@ -41,7 +41,7 @@ def project_on_row_bases(values: Array, bases: Array) -> Array:
     return np.einsum("jk,jki->ji", np.einsum("jki,ji->jk", bases, values), bases)
 
 
-class LeastSquares:
+class WeightedLeastSquares:
     """A weighted least-squares fit of block effects and regressors, which allows missing values.
 
     `columns` holds the orthonormal regressors, as K × samples, and `within` has the blocks.

@@ -15,9 +15,9 @@ from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import (
-    AttrsEntry,
     Caveats,
     Geometry,
+    UncopiedAttrsEntry,
     align_to_labels,
     is_default_index,
     is_shuffled_integer_index,
@@ -241,7 +241,9 @@ class Matrix:
             depths=None,
             lost_rank=None,
         )
-        frame.attrs[_METADATA_KEY] = AttrsEntry.from_content(metadata, steps=" ".join(self.steps))
+        frame.attrs[_METADATA_KEY] = UncopiedAttrsEntry.from_content(
+            metadata, steps=" ".join(self.steps)
+        )
         return frame
 
     def spread_columns(self, most_values: int) -> Array:
@@ -413,7 +415,7 @@ def attach_heading_and_annotations(
     `as_matrix` reads both back.
     """
     metadata = Matrix(None, heading=heading, annotations=annotations)
-    frame.attrs[_METADATA_KEY] = AttrsEntry.from_content(metadata, heading=heading or "")
+    frame.attrs[_METADATA_KEY] = UncopiedAttrsEntry.from_content(metadata, heading=heading or "")
     return frame
 
 

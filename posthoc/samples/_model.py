@@ -54,14 +54,14 @@ class Model:
         df_within_blocks = self.block_projection.residual_df_by_sample(
             np.ones(len(self.blocks))
         ).sum()
-        return round(df_within_blocks) - len(self.nuisance) - self.n_tested
+        return round(df_within_blocks) - len(self.nuisance_basis) - self.n_tested
 
     @property
     def has_covariates(self) -> bool:
         return len(self.basis) > self.n_tested
 
     @property
-    def layout(self) -> str:
+    def design_kind(self) -> str:
         """The name of the kind of design, such as "similar groups", for looking up error rates."""
         if not self.has_constant:
             return classify_group_layout([len(self.blocks)], self.df)
@@ -81,14 +81,14 @@ class Model:
         return sizes if 2 * len(sizes) <= len(self.blocks) + 1 else []
 
     @property
-    def has_subjects(self) -> bool:
+    def blocks_are_subjects(self) -> bool:
         """Whether the blocks are the independent units, as pairs and repeated measures are."""
         return self.swaps_subjects or bool(
             self.blocks.any() and np.bincount(self.blocks).max() <= 2
         )
 
     @property
-    def nuisance(self) -> Array:
+    def nuisance_basis(self) -> Array:
         """Orthonormal rows for the covariates, and for the constant if there are no blocks."""
         n, covariates = len(self.blocks), self.basis[self.n_tested :]
         if not self.has_constant or self.blocks.any():
@@ -96,9 +96,9 @@ class Model:
         return np.vstack([np.full(n, n**-0.5), covariates])
 
     @property
-    def columns(self) -> Array:
+    def full_basis(self) -> Array:
         """Return the model's basis vectors, one in each row: nuisance first, then tested."""
-        return np.vstack([self.nuisance, self.basis[: self.n_tested]])
+        return np.vstack([self.nuisance_basis, self.basis[: self.n_tested]])
 
     @property
     def leverage(self) -> Array:
@@ -106,7 +106,7 @@ class Model:
         return (
             1
             - self.block_projection.residual_df_by_sample(np.ones(len(self.blocks)))
-            + (self.columns**2).sum(axis=0)
+            + (self.full_basis**2).sum(axis=0)
         )
 
     def remove_block_effects(self, values: Array) -> Array:

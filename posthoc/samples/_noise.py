@@ -12,7 +12,7 @@ import numpy as np
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats, warn_and_return_caveat
-from posthoc.samples._least_squares import LeastSquares
+from posthoc.samples._least_squares import WeightedLeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 
@@ -128,11 +128,12 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     permutations = np.array(
         list(
             shuffle_within_blocks(
-                squared.blocks if model.has_subjects else model.blocks, _N_SHUFFLES_FOR_WARNING
+                squared.blocks if model.blocks_are_subjects else model.blocks,
+                _N_SHUFFLES_FOR_WARNING,
             )
         )
     )
-    if model.has_subjects:
+    if model.blocks_are_subjects:
         measures = np.column_stack(
             [
                 list(map(squared.variance_ratio_between_sides, permutations)),
@@ -140,7 +141,9 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
             ]
         )
     else:  # fitted again, since the residuals of a small group are tied to each other
-        adjusted = LeastSquares(model.nuisance, model.block_projection).residuals(values)[0]
+        adjusted = WeightedLeastSquares(model.nuisance_basis, model.block_projection).residuals(
+            values
+        )[0]
         adjusted[np.isnan(values)] = np.nan
         refitted = (
             _squared_residuals_by_unit(*_residuals_and_their_df(adjusted[:, order], model), model)
@@ -171,7 +174,7 @@ def _scaled_subset_of_rows(matrix: Matrix) -> Array:
 def _residuals_and_their_df(values: Array, model: Model) -> tuple[Array, Array]:
     """Return the residuals of `values` (rows × samples), and 1 − leverage for each."""
     if np.isnan(values).any():
-        return LeastSquares(model.columns, model.block_projection).residuals(values)
+        return WeightedLeastSquares(model.full_basis, model.block_projection).residuals(values)
     return model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
 
 
@@ -191,7 +194,7 @@ def _squared_residuals_by_unit(
         compared_group_codes(model),
         model.blocks,
     )
-    if model.has_subjects:
+    if model.blocks_are_subjects:
         # The units are then subjects, so average over the samples of each that enter the contrast.
         sum_by_subject, enters = (
             model.block_projection.sum_by_block,
@@ -252,7 +255,9 @@ def compared_group_codes(model: Model) -> Array:
     have no groups, or over 12.
     """
     groups = np.zeros(len(model.blocks), int) if model.groups is None else model.groups
-    if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
+    if (
+        model.blocks_are_subjects
+    ):  # subjects are on one side if they have the same levels, as in one arm
         lowest_group = np.full(model.blocks.max() + 1, groups.max())
         np.minimum.at(lowest_group, model.blocks, groups)
         groups = np.zeros_like(groups) if model.is_slope else lowest_group[model.blocks]
@@ -326,7 +331,7 @@ def estimate_sample_weights(matrix: Matrix, model: Model) -> Array:
 
 def _relative_sample_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
     """Estimate each sample's relative residual variance, in the weighted fit of the null model."""
-    fit = LeastSquares(model.nuisance, model.block_projection, weights)
+    fit = WeightedLeastSquares(model.nuisance_basis, model.block_projection, weights)
     (squares, total_df), n_rows = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         values = matrix.read(columns)

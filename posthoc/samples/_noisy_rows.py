@@ -10,8 +10,8 @@ import numpy as np
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_without_stopping
-from posthoc.samples._least_squares import LeastSquares
+from posthoc.hypotheses import Caveats, warn_as_interpretation_caveat
+from posthoc.samples._least_squares import WeightedLeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._noise import (
@@ -63,18 +63,20 @@ def warn_of_noisy_rows(matrix: Matrix, model: Model) -> Caveats:
         )
     else:
         text += "No test here allows for that in this design, so do not rely on a small bound"
-    return (warn_without_stopping(text),)
+    return (warn_as_interpretation_caveat(text),)
 
 
 def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
     """Return whether the rows' variance ratios have a longer upper tail than chance allows."""
     if not model.has_constant or model.n_tested == 0 or model.df < 2:
         return False
-    if model.has_subjects and model.n_tested > 1:
+    if model.blocks_are_subjects and model.n_tested > 1:
         return False
     if len(model.blocks) > _MAX_PROBE_VALUES // _MIN_ROWS:  # the probe would have too few rows
         return False
-    units = _subjects_of_contrast(model) if model.has_subjects else _samples_of_contrast(model)
+    units = (
+        _subjects_of_contrast(model) if model.blocks_are_subjects else _samples_of_contrast(model)
+    )
     n_units, sizes = len(units.sides), np.bincount(units.sides)
     # Noise on the larger side makes a pooled variance too high, which errs on the safe side.
     small_sides = np.flatnonzero((sizes >= 2) & (sizes <= min(n_units / 2, _MAX_SIDE_SIZE)))
@@ -109,7 +111,9 @@ def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
     columns = matrix.spread_columns(_MAX_PROBE_VALUES)
     values = matrix.read(columns)
     values = scale_rows_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
-    adjusted = LeastSquares(model.nuisance, model.block_projection).residuals(values)[0]
+    adjusted = WeightedLeastSquares(model.nuisance_basis, model.block_projection).residuals(values)[
+        0
+    ]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)
     residual = (adjusted**2).sum(axis=1) - explained
     return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_ROW * residual / model.df]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_as_interpretation_caveat
 from posthoc.samples._matrix import Matrix, ZeroVarianceDirections, is_varying, level_codes
 from posthoc.samples._model import Model, orthonormal_row_basis
 
@@ -150,7 +150,7 @@ def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
         "by removeBatchEffect. The test cannot know that, so the differences look surer than they "
         f"are. {_describe_remedy(columns)}"
     )
-    return (warn_and_return_caveat(text) if is_harmful else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text) if is_harmful else warn_as_interpretation_caveat(text),)
 
 
 def _basis_ignoring_rounding_error(rows: Array) -> Array:

@@ -38,7 +38,7 @@ class MedianF(NamedTuple):
         )
 
     @property
-    def ratio_to_null(self) -> float:
+    def observed_to_expected_ratio(self) -> float:
         """The observed quantile of F, divided by the same quantile of the F distribution.
 
         This is called the F ratio. It is near 1 if the term has no effect.
@@ -49,4 +49,4 @@ class MedianF(NamedTuple):
     def rough_pvalue(self) -> float:
         """A rough p-value of the term, which counts the hypotheses as ten independent ones."""
         df1, df2 = _N_EFFECTIVE_HYPOTHESES * self.df1, _N_EFFECTIVE_HYPOTHESES * self.df2
-        return float(special.fdtrc(df1, df2, self.ratio_to_null))
+        return float(special.fdtrc(df1, df2, self.observed_to_expected_ratio))

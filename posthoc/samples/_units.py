@@ -17,7 +17,12 @@ from scipy import special
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.hypotheses import (
+    Caveat,
+    Caveats,
+    warn_and_return_caveat,
+    warn_as_interpretation_caveat,
+)
 from posthoc.samples._matrix import Matrix, level_codes, rescaled_varying_rows
 from posthoc.samples._merging import merge_sheet_rows
 from posthoc.samples._model import Model, orthonormal_row_basis, subtract_block_means
@@ -141,7 +146,7 @@ def split_names_into_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.Dat
     return pd.DataFrame(parts, tokens.index)
 
 
-def is_name_part_column(column: object) -> bool:
+def is_derived_from_sample_names(column: object) -> bool:
     """Return whether this column was derived from the samples' names or paths, as "name1" is."""
     return bool(re.fullmatch(r"(name|path)\d", str(column)))
 
@@ -216,7 +221,7 @@ class _CandidateGrouping:
     @property
     def has_subject_like_name(self) -> bool:
         """Whether the column is named like subjects, or is a part of the samples' names."""
-        return is_named_like_subjects(self.name) or is_name_part_column(self.name)
+        return is_named_like_subjects(self.name) or is_derived_from_sample_names(self.name)
 
     @property
     def has_mostly_unique_values(self) -> bool:
@@ -269,7 +274,7 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         donors = _find_donor_column(matrix.described_by)
         if donors is not None or is_named_like_cell_types(unit.name):
             return (_warn_of_unmerged_cells(unit.name, donors, len(groups)),)
-    count, is_part = int(unit.levels.max()) + 1, is_name_part_column(unit.name)
+    count, is_part = int(unit.levels.max()) + 1, is_derived_from_sample_names(unit.name)
     unit_text = repr(unit.name) + (
         f", the part {unit.example!r} of the {unit.name[:-1]}s," if is_part else ""
     )
@@ -403,7 +408,7 @@ def _find_covariate_factors(sheet: pd.DataFrame, model: Model, groups: Array) ->
         codes = level_codes(values)
         if (
             is_named_like_subjects(str(name))
-            or is_name_part_column(name)
+            or is_derived_from_sample_names(name)
             or not 0 < codes.max() < MIN_LEVELS_OF_SUBJECTS - 1
         ):
             continue
@@ -496,7 +501,7 @@ def _f_ratio_if_significant(
 
     order = np.arange(len(groups))
     median = median_f_after_permuting(order)
-    observed, ratio = median.value, median.ratio_to_null
+    observed, ratio = median.value, median.observed_to_expected_ratio
     if ratio < _MIN_F_RATIO_OF_UNIT:
         return None
     # No shuffles are needed if the median would be significant even as a single F statistic.
@@ -563,7 +568,7 @@ def _warn_of_hidden_sample_clusters(fit: _ModelResiduals, sheet: pd.DataFrame) -
     max_partners = min(_MAX_SIMILAR_SET_SIZE - 1, model.df // 4)  # there must be several sets
     if model.blocks.any() or model.df < _MIN_DF_FOR_SETS or m < _MIN_HYPOTHESES_FOR_SETS:
         return ()
-    compared, columns = np.arange(0, n, -(-n // _MAX_SAMPLES_COMPARED)), model.columns
+    compared, columns = np.arange(0, n, -(-n // _MAX_SAMPLES_COMPARED)), model.full_basis
     lengths = np.maximum(np.linalg.norm(fit.residuals, axis=1), 1e-9)
     correlations = fit.residuals[compared] @ fit.residuals.T / np.outer(lengths[compared], lengths)
     # The fit itself makes the residuals of one group correlate negatively.
@@ -591,4 +596,4 @@ def _warn_of_hidden_sample_clusters(fit: _ModelResiduals, sheet: pd.DataFrame) -
         "not independent, and the bounds may claim too much: name the subjects with "
         f"{option('block')}, or merge their samples with {option('pseudobulk')}"
     )
-    return (warn_without_stopping(text),)
+    return (warn_as_interpretation_caveat(text),)

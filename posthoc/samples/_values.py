@@ -5,7 +5,7 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_as_interpretation_caveat
 from posthoc.samples._matrix import Matrix, is_varying, rescaled_varying_rows
 
 VALUE_KINDS = {
@@ -306,7 +306,7 @@ def warn_of_incomparable_values(matrix: Matrix) -> Caveats:
     )
     is_sure = matrix.kind is not None or kind == "intensities"
     is_sure = is_sure or (_has_enough_rows_for_genes(matrix) and _reaches_low_counts(matrix))
-    return (warn_and_return_caveat(text) if is_sure else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text) if is_sure else warn_as_interpretation_caveat(text),)
 
 
 def warn_if_all_one_sign(matrix: Matrix) -> Caveats:

@@ -49,7 +49,7 @@ if TYPE_CHECKING:
         parse_weighted_sum,
     )
     from posthoc.stats.design._builder import spans_a_constant
-    from posthoc.stats.design._cells import compared_samples
+    from posthoc.stats.design._cells import compared_sample_mask
     from posthoc.stats.design._coding import CodedVariables, ordered_levels
     from posthoc.stats.design._contrasts import (
         INTERCEPT,
@@ -59,8 +59,8 @@ if TYPE_CHECKING:
         variables_with_named_levels,
     )
     from posthoc.stats.design._draws import (
+        count_arrangements_tied_with_observed,
         count_distinct_arrangements,
-        count_mirror_arrangements,
         describe_use_of_blocks,
         permutation_groups_of,
         why_not_permutable_together,

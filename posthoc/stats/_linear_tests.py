@@ -261,7 +261,7 @@ def _should_also_flip_signs(model: Model) -> bool:
     At least 16 samples must enter the contrast, since with fewer the flips halve the bounds. A
     design that is paired by subject never needs them.
     """
-    if model.has_subjects:  # permuting within a pair flips it already
+    if model.blocks_are_subjects:  # permuting within a pair flips it already
         return False
     tested, groups = model.basis[: model.n_tested], model.groups
     enters = np.abs(tested).max(axis=0) > 1e-9
@@ -304,12 +304,12 @@ def _classify_test_and_layout(
     """Return a record of the kind of test and the group layout behind the fit's p-values."""
     model = fit.model
     if fit.is_weighted:
-        return PValueOrigin("weighted", model.layout)
+        return PValueOrigin("weighted", model.design_kind)
     if prior is not None:
-        return PValueOrigin(prior.moderated_test_kind, model.layout)
+        return PValueOrigin(prior.moderated_test_kind, model.design_kind)
     # To a sign flip, the constant is a covariate too.
     is_adjusted = model.has_covariates or (isinstance(group, SignFlips) and model.has_constant)
-    return PValueOrigin("covariates" if is_adjusted else "t", model.layout)
+    return PValueOrigin("covariates" if is_adjusted else "t", model.design_kind)
 
 
 def _describe_test_and_assumption(

@@ -11,7 +11,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import LeastSquares, Matrix, Model
+from posthoc.samples import Matrix, Model, WeightedLeastSquares
 
 _INFINITE_DF = 1e10  # stands for infinite degrees of freedom, and keeps formulas finite
 # With fewer hypotheses, the prior gets no more degrees of freedom than their variances have in
@@ -104,7 +104,11 @@ def residual_variances(
     means, sums_of_squares, df = np.full((3, matrix.shape[1]), np.nan)
     basis = np.ascontiguousarray(model.basis)
     is_ordinary_fit = weights is None and not matrix.tests_gaps
-    fit = None if is_ordinary_fit else LeastSquares(model.columns, model.block_projection, weights)
+    fit = (
+        None
+        if is_ordinary_fit
+        else WeightedLeastSquares(model.full_basis, model.block_projection, weights)
+    )
 
     def record_residual_squares(columns: Array, values: Array) -> None:
         """Store these columns' means, residual sums of squares and degrees of freedom.

@@ -90,8 +90,11 @@ def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -
     if not (varies := errors > 1e-20).any():
         return None
     median = MedianF.from_sums_of_squares(between[varies] / errors[varies], df1, np.ones(1), df2)
-    is_high = median.ratio_to_null > _HIGH_F_RATIO and median.rough_pvalue < _MAX_CHANCE_PROBABILITY
-    return median.ratio_to_null if is_high else None
+    is_high = (
+        median.observed_to_expected_ratio > _HIGH_F_RATIO
+        and median.rough_pvalue < _MAX_CHANCE_PROBABILITY
+    )
+    return median.observed_to_expected_ratio if is_high else None
 
 
 def check_exchangeable_within_blocks(matrix: Matrix, fit: ContrastFit) -> Caveats:

@@ -18,7 +18,7 @@ from posthoc.hypotheses import (
     is_sorted_by_result,
     lacks_small_effects,
     warn_and_return_caveat,
-    warn_without_stopping,
+    warn_as_interpretation_caveat,
 )
 
 # Unless a comment gives a reason, these limits are judgements. Each trades faults that are missed
@@ -272,7 +272,7 @@ def warn_of_repeated_draws(draws_subset: Array, is_observed: Array) -> Caveats:
         "Give each draw a permutation of its own"
     )
     is_serious = n_distinct < ENOUGH_DISTINCT_DRAWS and not observed_recurs
-    return (warn_and_return_caveat(text) if is_serious else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text) if is_serious else warn_as_interpretation_caveat(text),)
 
 
 def warn_if_draws_keep_effect(values: Array, hypotheses: Hypotheses) -> Caveats:
@@ -291,7 +291,7 @@ def warn_if_draws_keep_effect(values: Array, hypotheses: Hypotheses) -> Caveats:
         "the draws are not from the null, and the bounds mean little. Permute the outcome or the "
         "labels alone, and do not resample whole cases"
     )
-    return (warn_without_stopping(text),)
+    return (warn_as_interpretation_caveat(text),)
 
 
 def _infer_rounding_error(values: Array) -> tuple[float, float]:

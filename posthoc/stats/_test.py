@@ -20,7 +20,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     PValueOrigin,
     StandardErrors,
-    Wording,
+    StudyWording,
     append_caveats_to_assumption,
     hypotheses_from,
 )
@@ -223,7 +223,9 @@ def attach_standalone_test(
     return test
 
 
-def attach_wording_and_caveats(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
+def attach_wording_and_caveats(
+    test: TestResult, wording: StudyWording, caveats: Caveats
+) -> TestResult:
     """Add caveats to a test in place, set the words that describe its study, and return it."""
     for version in filter(None, (test, test._standalone)):
         version._hypotheses = replace(version._hypotheses.with_caveats(*caveats), wording=wording)
@@ -331,7 +333,7 @@ def run_test(
         n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin, errors
     )
     if is_t and alternative != "two-sided":
-        hypotheses = replace(hypotheses, wording=Wording(alternative=alternative))
+        hypotheses = replace(hypotheses, wording=StudyWording(alternative=alternative))
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 

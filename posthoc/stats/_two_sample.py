@@ -181,7 +181,9 @@ def two_sample(
         "way",
         alternative=alternative,
         is_t=statistic in ("welch", "student"),
-        origin=PValueOrigin("t" if statistic in ("welch", "student") else "rank", model.layout),
+        origin=PValueOrigin(
+            "t" if statistic in ("welch", "student") else "rank", model.design_kind
+        ),
         contrast=comparison,
         find_caveats=find_caveats,
         why_no_errors="the p-value of a rank test, or of a statistic of your own, does not go with "

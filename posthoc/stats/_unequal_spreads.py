@@ -48,7 +48,7 @@ def run_bootstrap_test(
         "any way",
         alternative=alternative,
         is_t=True,
-        origin=PValueOrigin("bootstrap", model.layout),
+        origin=PValueOrigin("bootstrap", model.design_kind),
         contrast=comparison,
         find_caveats=lambda: (*check_samples_for_caveats(matrix, model), _NEEDS_CALIBRATION_CAVEAT),
     )

@@ -313,7 +313,7 @@ sys.exit("matplotlib" in sys.modules)
 @pytest.mark.parametrize(
     ("keywords", "groups"),
     [
-        (_keyword_types.AnalyzeKeywords, get_type_hints(_options.Request).values()),
+        (_keyword_types.AnalyzeKeywords, get_type_hints(_options.AnalysisOptions).values()),
         (_keyword_types.ReadTestKeywords, _test._GROUPS),
         (_keyword_types.FamilyKeywords, _opening._GROUPS),
     ],

@@ -148,7 +148,7 @@ def test_many_subjects_make_no_column_each(visits):
     X, sheet = course(1500, visits, m=20, slopes=0.2)
     X[np.random.default_rng(0).random(X.shape) < 0.02] = np.nan
     found = prepared(Matrix(X), sheet, formula="~ arm * day", contrast="arm:day", block="who")
-    assert len(found.plan.design.fits[0].model.columns) == 2
+    assert len(found.plan.design.fits[0].model.full_basis) == 2
     assert in_all(ph.calibrate(found.tested, n_permutations=100, rng=0)) == 0
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc.analysis._options import (
+    AnalysisOptions,
     AppliesToInput,
-    Request,
     non_default_options,
     option_names_applying_to,
     refuse_options,
@@ -53,7 +53,7 @@ class Input(ABC):
     description: str  # names the kind of input in a message
     can_permute = False
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: AnalysisOptions) -> None:
         self.request = request
 
     @property

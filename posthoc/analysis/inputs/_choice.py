@@ -14,8 +14,13 @@ from posthoc._column_names import (
     normalise_column_name,
 )
 from posthoc._programs import RESULT_ONLY_KEYS
-from posthoc.analysis._data import Data
-from posthoc.analysis._options import BrainOptions, Request, non_default_options, refuse_options
+from posthoc.analysis._data import InputData
+from posthoc.analysis._options import (
+    AnalysisOptions,
+    BrainOptions,
+    non_default_options,
+    refuse_options,
+)
 from posthoc.analysis._sources import load_saved_bounds
 from posthoc.analysis.inputs._base import Input
 from posthoc.analysis.inputs._ready import (
@@ -33,7 +38,7 @@ from posthoc.hypotheses import HasHypotheses
 from posthoc.io import Source, has_pvalue_heading, is_posthoc_file, is_single_cell_path
 from posthoc.neuro._internal import (
     are_named_like_contrasts_of_one_model,
-    drop_duplicate_header_data_files,
+    deduplicate_header_image_pairs,
     has_image_extension,
     read_maps,
 )
@@ -54,7 +59,7 @@ _MIN_DISTINCT_PVALUES = 20
 _MAX_RANK_CORRELATION = -0.5  # between p-values and the magnitude of a signed statistic
 
 
-def open_input(data: Data, request: Request) -> Input:
+def choose_input_handler(data: InputData, request: AnalysisOptions) -> Input:
     """Decide what kind of input the data are, and return the `Input` that handles it."""
     design, paths, content = request.design, data.paths, data.in_memory
     has_design = data.sheet is not None or any(vars(design)[name] for name in _DESIGN_KEYWORDS)
@@ -101,7 +106,7 @@ def _is_test_with_stored_draws(content: object) -> bool:
     return isinstance(content, TestResult) and has_stored_draws(content)
 
 
-def _holds_test_results(content: Any, request: Request) -> bool:
+def _holds_test_results(content: Any, request: AnalysisOptions) -> bool:
     """Return whether an object in memory holds test results and not a matrix of measurements.
 
     A column's name is not enough: a DataFrame without a design may also be one group's matrix, with
@@ -144,7 +149,7 @@ def _has_unlabelled_pvalues(frame: pd.DataFrame) -> bool:
     return bool((correlations[np.ix_(are_probabilities, are_signed)] < _MAX_RANK_CORRELATION).any())
 
 
-def _are_several_statistic_maps(data: Data, brain_options: BrainOptions) -> bool:
+def _are_several_statistic_maps(data: InputData, brain_options: BrainOptions) -> bool:
     """Return whether the files are the statistic maps of several contrasts, one in each file.
 
     That needs `map_type` or `df`. Two files may be two hemispheres, so they must also be named like
@@ -152,7 +157,7 @@ def _are_several_statistic_maps(data: Data, brain_options: BrainOptions) -> bool
     """
     if (
         not (brain_options.map_type or brain_options.df)
-        or len(paths := drop_duplicate_header_data_files(data.paths)) < 2
+        or len(paths := deduplicate_header_image_pairs(data.paths)) < 2
     ):
         return False
     return len(paths) > 2 or are_named_like_contrasts_of_one_model(list(map(str, paths)))
@@ -160,7 +165,7 @@ def _are_several_statistic_maps(data: Data, brain_options: BrainOptions) -> bool
 
 def _is_one_statistic_map(image_inputs: list[Any], brain_options: BrainOptions) -> bool:
     """Return whether the images are a single statistic map, as opposed to subjects' maps."""
-    images = drop_duplicate_header_data_files(image_inputs)
+    images = deduplicate_header_image_pairs(image_inputs)
     if len(images) > 2 or are_named_like_contrasts_of_one_model(
         [str(image) for image in images if isinstance(image, Path)]
     ):

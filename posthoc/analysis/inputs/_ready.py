@@ -7,7 +7,7 @@ from posthoc._errors import warn
 from posthoc.analysis._brain import attach_mesh_to_saved_bounds, read_statistic_map
 from posthoc.analysis._calibration import check_calibration_options
 from posthoc.analysis._effects import family_for_effect_size
-from posthoc.analysis._options import Request, non_default_options, refuse_options
+from posthoc.analysis._options import AnalysisOptions, non_default_options, refuse_options
 from posthoc.analysis._plan import (
     NO_SAMPLES_REASON,
     Plan,
@@ -28,7 +28,7 @@ from posthoc.hypotheses import (
     repeat_caveat_warnings,
 )
 from posthoc.io import NameMatcher
-from posthoc.neuro._internal import drop_duplicate_header_data_files, image_stem, is_parcellated
+from posthoc.neuro._internal import deduplicate_header_image_pairs, image_stem, is_parcellated
 from posthoc.stats import TestResult, count_possible_draws, joint
 
 
@@ -37,7 +37,7 @@ class StatisticMapInput(Input):
 
     description = "a statistic map"
 
-    def __init__(self, images: list[Any], request: Request) -> None:
+    def __init__(self, images: list[Any], request: AnalysisOptions) -> None:
         super().__init__(request)
         self._images = images
 
@@ -63,7 +63,7 @@ class SeveralStatisticMapsInput(StatisticMapInput):
 
     def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         refuse_regions_for_several_contrasts(self.request)
-        paths = drop_duplicate_header_data_files(self._images)
+        paths = deduplicate_header_image_pairs(self._images)
         are_stems_unique = len(set(map(image_stem, paths))) == len(paths)
         maps = {
             image_stem(path) if are_stems_unique else str(path): read_statistic_map(
@@ -80,7 +80,7 @@ class SeveralStatisticMapsInput(StatisticMapInput):
 class PosthocObjectInput(Input):
     """A test, a map or a family that posthoc itself made, in memory or from a saved file."""
 
-    def __init__(self, result: HasHypotheses, request: Request, description: str) -> None:
+    def __init__(self, result: HasHypotheses, request: AnalysisOptions, description: str) -> None:
         super().__init__(request)
         self._result, self.description = result, description
         self.can_permute = isinstance(result, TestResult) and bool(count_possible_draws(result))

@@ -6,8 +6,8 @@ from dataclasses import replace
 from posthoc._errors import InputError, warn
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration_options
-from posthoc.analysis._data import Data
-from posthoc.analysis._options import Request, non_default_options
+from posthoc.analysis._data import InputData
+from posthoc.analysis._options import AnalysisOptions, non_default_options
 from posthoc.analysis.inputs._base import Input, PreparedAnalysis
 from posthoc.analysis.study._compared import refit_on_compared_samples
 from posthoc.analysis.study._design import build_design
@@ -34,7 +34,7 @@ class SamplesInput(Input):
 
     can_permute = True
 
-    def __init__(self, data: Data, request: Request) -> None:
+    def __init__(self, data: InputData, request: AnalysisOptions) -> None:
         super().__init__(request)
         self._data = data
         self.description = "subjects' maps" if self.is_brain else "a matrix"
@@ -65,7 +65,7 @@ class SamplesInput(Input):
 def plan_and_run_test(
     study: StudySamples,
     question: Question,
-    request: Request,
+    request: AnalysisOptions,
     matcher: NameMatcher,
     with_summaries: bool = True,
 ) -> PreparedAnalysis:
@@ -131,7 +131,7 @@ def plan_and_run_test(
     )
 
 
-def _warn_of_unlogged_values(request: Request, values: dict[str, Matrix]) -> None:
+def _warn_of_unlogged_values(request: AnalysisOptions, values: dict[str, Matrix]) -> None:
     """Warn if an effect size is to be certified on values that do not look logged."""
     if (size := request.effects.beyond) and looks_unlogged(next(iter(values.values()))):
         warn(

@@ -13,7 +13,7 @@ from posthoc._column_names import is_adjusted_pvalue_name, is_raw_pvalue_name
 from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration_options
-from posthoc.analysis._options import Request, non_default_options, refuse_options
+from posthoc.analysis._options import AnalysisOptions, non_default_options, refuse_options
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions_for_several_contrasts
 from posthoc.analysis._sources import read_results_by_subset
 from posthoc.analysis.inputs._base import Input, PreparedAnalysis, PValueSource
@@ -52,7 +52,9 @@ class ResultTablesInput(Input):
 
     description = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
 
-    def __init__(self, sources: Mapping[str, Source | HasHypotheses], request: Request) -> None:
+    def __init__(
+        self, sources: Mapping[str, Source | HasHypotheses], request: AnalysisOptions
+    ) -> None:
         super().__init__(request)
         self._sources = sources
         self.can_permute = request.plan.null_pvalues is not None
@@ -207,7 +209,7 @@ def _mean_column_of_results(table: PValueSource) -> pd.DataFrame | None:
 
 
 def _prepare_analysis_of_tables(
-    tables: Mapping[str, PValueSource], request: Request, matcher: NameMatcher
+    tables: Mapping[str, PValueSource], request: AnalysisOptions, matcher: NameMatcher
 ) -> PreparedAnalysis:
     """Return the prepared analysis of these tables. Several are joined under one guarantee."""
     is_single = list(tables) == [""]
@@ -229,7 +231,10 @@ def _prepare_analysis_of_tables(
 
 
 def _prepare_with_null_pvalues(
-    tables: Mapping[str, PValueSource], source: Source, request: Request, matcher: NameMatcher
+    tables: Mapping[str, PValueSource],
+    source: Source,
+    request: AnalysisOptions,
+    matcher: NameMatcher,
 ) -> PreparedAnalysis:
     """Return the prepared analysis of one table, with the permuted p-values read from `source`."""
     if list(tables) != [""]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from posthoc.analysis._data import Data
+from posthoc.analysis._data import InputData
 from posthoc.analysis._plan import Plan
 from posthoc.analysis.outputs._findings import describe_caveats
 from posthoc.analysis.outputs._methods import (
@@ -15,7 +15,7 @@ from posthoc.analysis.outputs._ownership import METHODS_FILE, write_checksums
 from posthoc.analysis.outputs._references import references_to_cite
 from posthoc.analysis.outputs._results import Results
 from posthoc.analysis.outputs._writing import write_files
-from posthoc.families import route_of
+from posthoc.families import method_and_test_of
 from posthoc.io import write_text
 
 
@@ -23,7 +23,7 @@ from posthoc.io import write_text
 class OutputFolderContents:
     """Everything that is needed to write the folder of results."""
 
-    data: Data  # without its object in memory
+    data: InputData  # without its object in memory
     plan: Plan
     results: Results
     inputs: list[Path]  # the input files, which writing the folder must not replace
@@ -46,7 +46,7 @@ class OutputFolderContents:
         )
         command = command_to_repeat_run(self.data, folder, plan, family)
         cited = references_to_cite(plan, family, effects)
-        route = route_of(family)
+        route = method_and_test_of(family)
         text = compose_methods_file(
             methods, self.findings, plan, route, command, self.warnings, cited
         )

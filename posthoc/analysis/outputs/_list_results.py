@@ -36,7 +36,7 @@ from posthoc.analysis.outputs._tables import (
 from posthoc.analysis.outputs._values import values_writer_and_heatmap
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import ReferenceFamily, describe_bound, guarantee_of
-from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
+from posthoc.hypotheses import CheckedPositionalSets, PositionalSets, hypotheses_from
 from posthoc.io import NameMatcher, labels_as_strings
 from posthoc.plot import _internal as drawing
 from posthoc.plot._internal import LazyFigure, choose_max_list_length
@@ -199,7 +199,7 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
     ranking = request.sets.rank_by or (
         "min_true" if is_cut_down or request.columns.n_tests else "min_tdp"
     )
-    sets = ResolvedSets(hypotheses_from(family), sets)
+    sets = CheckedPositionalSets(hypotheses_from(family), sets)
     table = detailed_set_table(family, sets, replace(request.sets, rank_by=ranking))
     order = order_sets_for_display(table, keep_order=request.sets.rank_by is not None)
     leading = table.iloc[order.leading_rows]

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from posthoc._remedies import keyword_to_flag, render_options_as_flags
 from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD
-from posthoc.analysis._data import Data
+from posthoc.analysis._data import InputData
 from posthoc.analysis._options import CALIBRATION_METHODS
 from posthoc.analysis._plan import Plan
 from posthoc.analysis.study._design import Design
-from posthoc.families import EffectBounds, ReferenceFamily, Route, guarantee_of
+from posthoc.families import EffectBounds, MethodAndTest, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, PValueOrigin, has_brain_geometry, hypotheses_from
 from posthoc.io import InMemorySource
 
@@ -158,7 +158,7 @@ def compose_methods_file(
     methods_paragraph: str,
     findings: tuple[str, ...],
     plan: Plan,
-    route: Route,
+    route: MethodAndTest,
     command: str,
     warnings: list[str],
     references: list[str],
@@ -211,7 +211,9 @@ def _describe_checks_made(plan: Plan, origin: PValueOrigin, has_caveats: bool) -
     )
 
 
-def command_to_repeat_run(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) -> str:
+def command_to_repeat_run(
+    data: InputData, folder: Path, plan: Plan, family: ReferenceFamily
+) -> str:
     """Return the shell command, or the Python call, that repeats this run.
 
     Every choice is spelled out, so that it does not depend on a release's defaults.

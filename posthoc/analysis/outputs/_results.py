@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import pandas as pd
 
-from posthoc.analysis._options import Request
+from posthoc.analysis._options import AnalysisOptions
 from posthoc.analysis.outputs._findings import (
     describe_effect_directions,
     describe_effects_beyond_size,
@@ -159,7 +159,7 @@ class AnalysisBounds:
 
     family: ReferenceFamily
     effects: EffectBounds | None
-    request: Request
+    request: AnalysisOptions
     untested_message: str | None = None  # a sentence on what was left out, if that is much
     row_summaries: pd.DataFrame | None = None  # such as each hypothesis's mean, for results.tsv
     positions: pd.DataFrame | None = None  # the chromosome and the position of each hypothesis

@@ -19,19 +19,19 @@ from posthoc.hypotheses import (
     hypotheses_from,
     lacks_small_effects,
     warn_and_return_caveat,
-    warn_without_stopping,
+    warn_as_interpretation_caveat,
 )
 from posthoc.samples import (
     Matrix,
-    ResidualProbe,
+    SubsetResiduals,
     SuspectColumn,
     confounding_depth_ratio,
     find_outlying_blocks,
     find_outlying_samples,
     find_suspect_columns,
     find_unequal_missingness,
-    has_global_shift,
-    is_name_part_column,
+    has_shift_between_groups,
+    is_derived_from_sample_names,
     level_codes,
     may_be_counts,
     share_of_one_sided_changes,
@@ -80,7 +80,7 @@ def warn_of_alternative_explanations(
     samples = samples_or_subject_means(fit, X)
     # The checks use a probe: a subset of the hypotheses, with their residuals in the model.
     probe, texts = (
-        ResidualProbe(samples.filled_probe, fit.model),
+        SubsetResiduals(samples.filled_probe, fit.model),
         _describe_outliers(samples, fit, test),
     )
     if X.geometry is None:
@@ -89,12 +89,12 @@ def warn_of_alternative_explanations(
         ) + _describe_unmerged_single_cells(samples)
     if not probe.is_usable:
         return AlternativeExplanations(
-            tuple(warn_without_stopping(message_prefix + text) for text in texts)
+            tuple(warn_as_interpretation_caveat(message_prefix + text) for text in texts)
         )
     ranking = hypotheses_from(test).ranking
     # A batch that moves few genes may still explain every discovery, so the hypotheses with the
     # smallest p-values are probed too.
-    leading = ResidualProbe.from_leading_hypotheses(samples, fit.model, ranking)
+    leading = SubsetResiduals.from_leading_hypotheses(samples, fit.model, ranking)
     all_suspects = find_suspect_columns(probe, leading, _candidate_confounders(samples, question))
     causes = [suspect for suspect in all_suspects if suspect.role != "noise"][:_MAX_NAMED_COLUMNS]
     texts += [_describe_possible_confounder(suspect, question, fit) for suspect in causes]
@@ -113,7 +113,7 @@ def warn_of_alternative_explanations(
     for text in advice:
         note(text)
     caveats = _warn_of_unnormalised_counts(probe, X, message_prefix) + tuple(
-        warn_without_stopping(message_prefix + text) for text in texts
+        warn_as_interpretation_caveat(message_prefix + text) for text in texts
     )
     suspect_columns = tuple(suspect.column for suspect in causes)
     return AlternativeExplanations(
@@ -255,7 +255,7 @@ def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
 
     def is_candidate(name: str) -> bool:
         """Return whether this column of the sheet is worth checking as a confounder."""
-        if name in question.columns or is_name_part_column(name):
+        if name in question.columns or is_derived_from_sample_names(name):
             return name in covariates
         values = sheet[name]
         # A column that only restates the combinations of the model's factors is no other cause.
@@ -375,7 +375,7 @@ def _describe_unequal_missingness(X: Matrix, fit: ContrastFit, ranking: Array) -
 
 
 def _describe_unequal_sequencing_depth(
-    residuals: ResidualProbe, top_residuals: ResidualProbe, X: Matrix
+    residuals: SubsetResiduals, top_residuals: SubsetResiduals, X: Matrix
 ) -> list[str]:
     """Return a warning text if the sequencing depth is associated with the tested variable.
 
@@ -393,7 +393,7 @@ def _describe_unequal_sequencing_depth(
 
 
 def _warn_of_unnormalised_counts(
-    residuals: ResidualProbe, X: Matrix, message_prefix: str
+    residuals: SubsetResiduals, X: Matrix, message_prefix: str
 ) -> Caveats:
     """Warn if the values may be unnormalised counts, and return the caveat, if any.
 
@@ -404,7 +404,7 @@ def _warn_of_unnormalised_counts(
     if not (
         may_be_unrecognised_counts
         and X.probe.max() >= _MIN_TOP_COUNT
-        and has_global_shift(residuals)
+        and has_shift_between_groups(residuals)
     ):
         return ()
     text = (
@@ -416,7 +416,7 @@ def _warn_of_unnormalised_counts(
     return (warn_and_return_caveat(text),)
 
 
-def _describe_normalisation_faults(residuals: ResidualProbe, X: Matrix) -> list[str]:
+def _describe_normalisation_faults(residuals: SubsetResiduals, X: Matrix) -> list[str]:
     """Return a warning text if the data cast doubt on their normalisation.
 
     They do if many normalised hypotheses change strongly in one direction, or if the samples'
@@ -429,7 +429,7 @@ def _describe_normalisation_faults(residuals: ResidualProbe, X: Matrix) -> list[
             f"large effects only (see {option('beyond')}), or normalise on spike-ins or on rows "
             "known not to change"
         ]
-    if not has_global_shift(residuals):
+    if not has_shift_between_groups(residuals):
         return []
     return [
         "the whole matrix is shifted with what is tested: the samples' overall levels differ, as "

@@ -14,7 +14,7 @@ from posthoc._types import Array
 from posthoc.analysis._options import SPLIT_CALIBRATION
 from posthoc.analysis.study._design import Design, SubsetModel, fit_design_contrast
 from posthoc.analysis.study._question import Question
-from posthoc.stats import ContrastFit, compared_samples
+from posthoc.stats import ContrastFit, compared_sample_mask
 
 # With one residual degree of freedom, pooling with the other cells is the lesser evil.
 _MIN_RESIDUAL_DF = 2
@@ -56,7 +56,7 @@ def _try_fit_on_compared_samples(
 ) -> ContrastFit | str:
     """Return the contrast fitted to only the samples it compares, or a text on why it cannot be."""
     assert fit.request is not None
-    rows = compared_samples(subset.coded, fit.request)
+    rows = compared_sample_mask(subset.coded, fit.request)
     if rows.all():
         return fit
     blocks = None if subset.blocks is None else subset.blocks[rows]

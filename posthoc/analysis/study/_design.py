@@ -109,10 +109,10 @@ class Design:
         if (
             self.prior
             or len(question.formula.terms) > 1
-            or question.capabilities.compares == "groups"
+            or question.statistic_spec.compares == "groups"
         ):
             return LINEAR_MODEL
-        if (self.is_weighted or self.has_gaps) and question.capabilities.compares != "a number":
+        if (self.is_weighted or self.has_gaps) and question.statistic_spec.compares != "a number":
             return LINEAR_MODEL
         if question.spreads == "unequal":
             return "bootstrap"
@@ -237,7 +237,7 @@ def _build_subset_model(question: Question, sheet: pd.DataFrame) -> SubsetModel:
         for name in formula.variables
         if name not in formula.computed and sheet[name].dtype.kind not in "fiu"
     }
-    if (group := question.group) in levels and question.capabilities.compares != "groups":
+    if (group := question.group) in levels and question.statistic_spec.compares != "groups":
         levels[str(group)] = _put_reference_first(question, levels[str(group)], len(sheet))
     if _blocks_resemble_variance_groups(question):
         note(

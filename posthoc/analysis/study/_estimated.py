@@ -11,7 +11,7 @@ from scipy import special
 
 from posthoc._types import Array
 from posthoc.analysis.study._design import SubsetModel
-from posthoc.hypotheses import Caveats, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_as_interpretation_caveat
 from posthoc.samples import (
     Matrix,
     orthonormal_row_basis,
@@ -104,7 +104,7 @@ def warn_of_latent_factor_covariates(
         "small, and up to half of studies without any effect then claim a discovery. If they were "
         "not measured apart from the matrix, leave them out of the model"
     )
-    return (warn_without_stopping(text),)
+    return (warn_as_interpretation_caveat(text),)
 
 
 def _r2_on_principal_components(covariates: Array, residuals: Array) -> Array:

@@ -23,7 +23,7 @@ from posthoc._errors import (
 )
 from posthoc._programs import SAMPLE_ID_KEYS
 from posthoc._remedies import option
-from posthoc.analysis._data import Data
+from posthoc.analysis._data import InputData
 from posthoc.analysis._options import DesignOptions, FileOptions
 from posthoc.analysis.study._measurements import read_measurements
 from posthoc.analysis.study._question import Question
@@ -34,7 +34,7 @@ from posthoc.hypotheses import (
     counts_up_from_zero_or_one,
     is_default_index,
     labels_as_text,
-    warn_without_stopping,
+    warn_as_interpretation_caveat,
 )
 from posthoc.io import POSITION_HEADING, NameMatcher, UnmatchedSamplesError, has_column_of_names
 from posthoc.samples import Matrix, is_named_like_samples
@@ -43,7 +43,7 @@ MatrixAndSheet = tuple[Matrix, pd.DataFrame]
 
 
 def read_matrix_and_sheet(
-    data: Data,
+    data: InputData,
     question: Question,
     options: DesignOptions,
     file_options: FileOptions,
@@ -203,7 +203,7 @@ def _check_match_by_position(X: Matrix, sheet_names: pd.Series) -> Caveats:
         f"{mismatch}, so the two were matched by position. If either has been sorted, the samples "
         "have the wrong labels: name them alike"
     )
-    return (warn_without_stopping(text),)
+    return (warn_as_interpretation_caveat(text),)
 
 
 def _holds_most_sample_names(values: pd.Series, error: UnmatchedSamplesError) -> bool:

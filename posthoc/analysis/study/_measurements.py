@@ -11,9 +11,9 @@ from posthoc._checks import check_choice
 from posthoc._column_names import natural_sort_key
 from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
-from posthoc.analysis._data import Data
+from posthoc.analysis._data import InputData
 from posthoc.analysis._options import DesignOptions, FileOptions, refuse_options
-from posthoc.hypotheses import is_default_index, labels_as_text, warn_without_stopping
+from posthoc.hypotheses import is_default_index, labels_as_text, warn_as_interpretation_caveat
 from posthoc.io import (
     POSITION_HEADING,
     NameMatcher,
@@ -43,7 +43,7 @@ _BIDS_SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
 
 
 def read_measurements(
-    data: Data,
+    data: InputData,
     samples: pd.Index | None,
     design_options: DesignOptions,
     file_options: FileOptions,
@@ -116,7 +116,7 @@ def read_measurements(
 
 
 def _matrix_from_memory(
-    data: Data, samples: pd.Index | None, design_options: DesignOptions
+    data: InputData, samples: pd.Index | None, design_options: DesignOptions
 ) -> Matrix:
     """Return the matrix of an object in memory, from the requested layer.
 
@@ -232,7 +232,7 @@ def _name_samples_from_files(
             "samples have the wrong labels: list the files in that order, or pad their numbers "
             "with zeros"
         )
-        X = replace(X, caveats=(*X.caveats, warn_without_stopping(text)))
+        X = replace(X, caveats=(*X.caveats, warn_as_interpretation_caveat(text)))
     return _name_samples_in_sheet_order(X, samples, "maps")
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from posthoc._remedies import option
 from posthoc.analysis.study._design import SubsetModel
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import Caveats, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_as_interpretation_caveat
 from posthoc.samples import MIN_LEVELS_OF_SUBJECTS, is_named_like_subjects
 from posthoc.stats import ContrastFit
 
@@ -23,7 +23,7 @@ def warn_of_unintended_design(
     ]
     if question.alternative == "two-sided":
         texts += _describe_duplicate_contrast(subset, fit)
-    return tuple(warn_without_stopping(message_prefix + text) for text in texts)
+    return tuple(warn_as_interpretation_caveat(message_prefix + text) for text in texts)
 
 
 def _describe_numeric_subject_ids(question: Question, subset: SubsetModel) -> list[str]:

@@ -12,10 +12,10 @@ from posthoc._types import Array
 from posthoc.analysis.study._design import Design, SubsetModel
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._transform import Preprocessor, used_sample_mask
-from posthoc.hypotheses import AttrsEntry
+from posthoc.hypotheses import UncopiedAttrsEntry
 from posthoc.samples import (
     Matrix,
-    is_name_part_column,
+    is_derived_from_sample_names,
     is_named_like_subjects,
     level_codes,
     principal_components,
@@ -107,7 +107,7 @@ def _sample_overview_table(
     table["pc1"], table["pc2"] = scores.T
     table.attrs = {
         "shares": shares.tolist(),
-        "sheet": AttrsEntry.from_content(
+        "sheet": UncopiedAttrsEntry.from_content(
             _sheet_for_report(X.described_by, question, flagged_columns)
         ),
     }
@@ -125,7 +125,8 @@ def _sheet_for_report(
         [
             n
             for n in sheet
-            if n in (*question.model_columns, *flagged_columns) and not is_name_part_column(n)
+            if n in (*question.model_columns, *flagged_columns)
+            and not is_derived_from_sample_names(n)
         ]
     ]
     numbered = {

@@ -9,8 +9,8 @@ from posthoc._remedies import option
 from posthoc.analysis._options import (
     CALIBRATION_METHODS,
     SPLIT_CALIBRATION,
+    AnalysisOptions,
     RegionOptions,
-    Request,
     refuse_options,
 )
 from posthoc.analysis._plan import (
@@ -30,8 +30,8 @@ from posthoc.stats import (
     PRIOR_DESCRIPTIONS,
     ContrastFit,
     TestResult,
+    count_arrangements_tied_with_observed,
     count_distinct_arrangements,
-    count_mirror_arrangements,
     count_possible_draws,
     describe_use_of_blocks,
     has_stored_draws,
@@ -70,7 +70,7 @@ class DesignSize:
         group, sizes = permutation_groups_of([fit], is_two_sided)[0], fit.model.group_sizes
         count, n_mirror_images = (
             count_distinct_arrangements(fit, group),
-            count_mirror_arrangements(fit, group) if is_two_sided else 1,
+            count_arrangements_tied_with_observed(fit, group) if is_two_sided else 1,
         )
         counts = (
             min(count, _MAX_COUNTED_PERMUTATIONS),
@@ -87,7 +87,7 @@ class DesignSize:
         return self.permutations < _FEW_PERMUTATIONS
 
 
-def plan_for_study(request: Request, study: StudySamples, design: Design) -> Plan:
+def plan_for_study(request: AnalysisOptions, study: StudySamples, design: Design) -> Plan:
     """Return the plan for a study of samples: its test, its method and its permutations.
 
     The plan's `design` is the given one, with any variance prior that the plan chose.
@@ -116,7 +116,9 @@ def plan_for_study(request: Request, study: StudySamples, design: Design) -> Pla
 
 
 def plan_for_test(
-    request: Request, test: TestResult, input_description: str = "a test that was already made"
+    request: AnalysisOptions,
+    test: TestResult,
+    input_description: str = "a test that was already made",
 ) -> Plan:
     """Return the plan for a test that the user has already run, choosing only the method for it."""
     draw_counts, requested_method, is_stored = (
@@ -203,7 +205,7 @@ def _add_fixed_regions_to_plan(
     return plan
 
 
-def _alpha_per_calibration(request: Request, n_contrasts: int) -> float:
+def _alpha_per_calibration(request: AnalysisOptions, n_contrasts: int) -> float:
     """Return the level of one calibration: α/2 beside fixed regions, or else α/`n_contrasts`."""
     return (request.method.alpha or 0.05) / (2 if request.method.combine else n_contrasts)
 
@@ -336,7 +338,7 @@ def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
     return _add_moderated_closed_form_to_plan(plan, design, size)
 
 
-def _options_imply_calibration(request: Request, can_reach_alpha: bool) -> bool:
+def _options_imply_calibration(request: AnalysisOptions, can_reach_alpha: bool) -> bool:
     """Return whether the user set an option that only a calibration uses, such as `k_max`.
 
     `n_permutations`, `scheduler` and the balanced template count only with `can_reach_alpha`, which

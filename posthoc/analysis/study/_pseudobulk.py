@@ -14,7 +14,7 @@ from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.samples import (
     Matrix,
     are_counts,
-    is_name_part_column,
+    is_derived_from_sample_names,
     is_named_like_batch,
     is_named_like_cell_types,
     is_named_like_samples,
@@ -62,7 +62,7 @@ def _warn_of_shared_donors(
     That happens if `unit`, the column that was merged by, names cell types. `group_columns` are the
     columns of the groups, and `merged_sample_of_row` gives each row's merged sample.
     """
-    if is_named_like_samples(unit) or is_name_part_column(unit):
+    if is_named_like_samples(unit) or is_derived_from_sample_names(unit):
         return ()
     donors = _find_shared_donor_column(
         sheet.drop(columns=unit), group_columns, merged_sample_of_row
@@ -98,7 +98,7 @@ def _find_shared_donor_column(
     for name, values in sheet.drop(columns=group_columns, errors="ignore").items():
         if (
             values.dtype.kind == "f"
-            or is_name_part_column(name)
+            or is_derived_from_sample_names(name)
             or is_named_like_cell_types(str(name))
         ):
             continue

@@ -10,7 +10,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._data import Data
+from posthoc.analysis._data import InputData
 from posthoc.analysis._options import (
     DesignOptions,
     FileOptions,
@@ -142,7 +142,7 @@ class Question:
         return self.group is None and INTERCEPT in self.contrasts
 
     @property
-    def capabilities(self) -> StatisticSpec:
+    def statistic_spec(self) -> StatisticSpec:
         """The requested statistic, whose fields say which features it supports."""
         return BOOTSTRAP if self.spreads == "unequal" else _look_up_statistic(self.statistic)
 
@@ -150,12 +150,12 @@ class Question:
     def may_choose_moderation(self) -> bool:
         """Whether the user left moderation open, and the test can be moderated."""
         is_one_group = self.defaults.statistic == "one-sample"
-        return self.moderate is None and self.capabilities.moderation and not is_one_group
+        return self.moderate is None and self.statistic_spec.moderation and not is_one_group
 
 
 def read_question(
-    data: Data, options: DesignOptions, file_options: FileOptions
-) -> tuple[Data, Question]:
+    data: InputData, options: DesignOptions, file_options: FileOptions
+) -> tuple[InputData, Question]:
     """Return the input data, and the model and contrasts that the options ask for.
 
     If a design matrix had to be read for that, it becomes the data's sample sheet.

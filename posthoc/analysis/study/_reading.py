@@ -8,7 +8,7 @@ import pandas as pd
 from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._data import Data
+from posthoc.analysis._data import InputData
 from posthoc.analysis._options import (
     AnalyzeOnlyOptions,
     DesignOptions,
@@ -33,7 +33,7 @@ from posthoc.samples import (
     find_missing_value_code,
     find_zero_variance_directions,
     infer_value_kind,
-    is_name_part_column,
+    is_derived_from_sample_names,
     level_codes,
     may_be_counts,
     refuse_missing_sample_values,
@@ -62,7 +62,7 @@ class StudySamples:
 
 
 def read_study(
-    data: Data,
+    data: InputData,
     question: Question,
     options: DesignOptions,
     file_options: FileOptions,
@@ -129,8 +129,8 @@ def read_study(
     may_test_gaps = plan is not None or (
         tests_gaps and not any(X.skip_missing for X in samples.values())
     )
-    if may_test_gaps and may_have_gaps and question.capabilities.gaps and not data.images:
-        samples = enable_testing_with_gaps(samples)
+    if may_test_gaps and may_have_gaps and question.statistic_spec.gaps and not data.images:
+        samples = allow_missing_values_in_tests(samples)
     return StudySamples(samples, kind)
 
 
@@ -194,7 +194,7 @@ def _zero_fill_missing_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
     return X.after("A missing count was taken for 0.", data=np.nan_to_num(X.data))
 
 
-def enable_testing_with_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
+def allow_missing_values_in_tests(samples: dict[str, Matrix]) -> dict[str, Matrix]:
     """Return the matrices marked so that hypotheses with missing values are still tested.
 
     They are unchanged if no value is missing. Brain maps are unchanged too: there a missing value
@@ -267,7 +267,7 @@ def _attach_sheet(
         if keywords and (
             embedded_sheet is None
             or X.samples is None
-            or all(map(is_name_part_column, embedded_sheet))
+            or all(map(is_derived_from_sample_names, embedded_sheet))
         ):
             raise InputError(
                 f"{option(keywords[-1])} needs {option('samples')}, the sheet that has that column"

@@ -21,7 +21,7 @@ from posthoc.io import (
     open_sample_sheet,
     read_sample_sheet_from_table,
 )
-from posthoc.samples import is_name_part_column
+from posthoc.samples import is_derived_from_sample_names
 from posthoc.stats import parse_weight_vector
 
 
@@ -34,7 +34,7 @@ def _choose_numeric_columns(question: Question, holds_numbers: list[str]) -> lis
     for name in (name for name, keyword in question.columns.items() if keyword == "covariate"):
         kind = f"a number (see {option('factor')})" if name in numeric else "categorical"
         note(f"covariate {name} is {kind}")
-    if question.capabilities.compares == "a number" and question.group not in numeric:
+    if question.statistic_spec.compares == "a number" and question.group not in numeric:
         numeric.append(str(question.group))  # so that its text is refused
     return numeric
 
@@ -102,7 +102,7 @@ def _with_block_column(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
 
 def _is_derived_from_sample_names(column: str | None) -> bool:
     """Return whether a column stands for the samples' names, or a part of their names or paths."""
-    return column == SAMPLE_NAME_COLUMN or is_name_part_column(column)
+    return column == SAMPLE_NAME_COLUMN or is_derived_from_sample_names(column)
 
 
 def sheet_from_dataframe(

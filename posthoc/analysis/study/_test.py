@@ -7,7 +7,7 @@ from typing import Unpack
 
 from posthoc._errors import note
 from posthoc._remedies import option
-from posthoc.analysis._data import Data, DataLike, wrap_input_data
+from posthoc.analysis._data import DataLike, InputData, wrap_input_data
 from posthoc.analysis._keyword_types import ReadTestKeywords
 from posthoc.analysis._keywords import (
     build_option_group,
@@ -99,7 +99,7 @@ def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult
 
 
 def read_and_test_study(
-    data: Data,
+    data: InputData,
     options: DesignOptions,
     gene_options: GeneOptions,
     file_options: FileOptions,

@@ -27,7 +27,7 @@ def weight_noisy_samples(
     question = design.question
     if question.spreads == "weighted":
         return design, dict(values), ["Noise: the samples are weighted by it, as asked."]
-    if question.spreads != "equal" and not question.capabilities.weights:
+    if question.spreads != "equal" and not question.statistic_spec.weights:
         return design, dict(values), []  # the test itself warns, if the noise is unequal
     evidence_by_contrast = {
         name: evidence

@@ -1,12 +1,12 @@
 """A contrast in the study's own words, for the findings."""
 
 from posthoc.analysis.study._design import Design
-from posthoc.hypotheses import Wording, guess_hypothesis_noun
+from posthoc.hypotheses import StudyWording, guess_hypothesis_noun
 from posthoc.samples import Matrix
 from posthoc.stats import ContrastFit, ContrastRequest
 
 
-def wording_for_contrast(design: Design, fit: ContrastFit, X: Matrix) -> Wording:
+def wording_for_contrast(design: Design, fit: ContrastFit, X: Matrix) -> StudyWording:
     """Return the noun, the unit and the verbs with which the findings describe this contrast."""
     unit = None if design.statistic == "correlation" else X.unit
     (differ, up, down), alternative = (
@@ -14,9 +14,9 @@ def wording_for_contrast(design: Design, fit: ContrastFit, X: Matrix) -> Wording
         design.question.alternative,
     )
     if alternative == "two-sided" or up is None or down is None:
-        return Wording(guess_hypothesis_noun(X.heading, X.labels), unit, differ, up, down)
+        return StudyWording(guess_hypothesis_noun(X.heading, X.labels), unit, differ, up, down)
     one_sided = _one_sided_verb_phrase(fit, up if alternative == "greater" else down, alternative)
-    return Wording(
+    return StudyWording(
         guess_hypothesis_noun(X.heading, X.labels), unit, one_sided, up, down, alternative
     )
 

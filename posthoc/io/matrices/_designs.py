@@ -16,12 +16,12 @@ _FSGD_HEADER = re.compile(r"(?im)^\s*GroupDescriptorFile\s")
 
 def is_fsl_design(text: DecodedText) -> bool:
     """Return whether the text starts like one of FSL's design files, such as design.mat."""
-    return bool(_VEST_HEADER.search(text.start[:4096]))
+    return bool(_VEST_HEADER.search(text.opening_text[:4096]))
 
 
 def is_fsgd(text: DecodedText) -> bool:
     """Return whether the text starts like a FreeSurfer group descriptor (FSGD) file."""
-    return bool(_FSGD_HEADER.search(text.start[:4096]))
+    return bool(_FSGD_HEADER.search(text.opening_text[:4096]))
 
 
 def _parse_fsl_matrix_file(text: DecodedText) -> tuple[dict[str, str], Array]:
@@ -68,7 +68,7 @@ def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
 
 def parse_headerless_matrix(text: DecodedText) -> Array | None:
     """Return the matrix in a file of numbers without a header, as PALM's are, or else None."""
-    if re.search(r'[^-+.,;"\deE\s]', text.start[:4096]):
+    if re.search(r'[^-+.,;"\deE\s]', text.opening_text[:4096]):
         return None
     content = re.sub(r'"([-+.\deE]+)"', r"\1", "".join(text.iterate_line_blocks()))
     if "," not in content:  # beside semicolons, a comma would be a decimal mark

@@ -105,7 +105,7 @@ def _find_nonempty_column(table: Table, keys: list[str]) -> int | None:
     candidates = [
         j for key in keys if (j := _columns.find_column_by_keys(table, [key])) is not None
     ]
-    filled = [j for j in candidates if not set(table.peek(j)) <= MISSING_MARKERS]
+    filled = [j for j in candidates if not set(table.first_cells(j)) <= MISSING_MARKERS]
     # An empty column serves only if several keys were given, as for the required columns.
     return next(iter(filled or candidates[: len(keys) > 1]), None)
 

@@ -16,7 +16,7 @@ from posthoc._column_names import normalise_column_name, to_unicode_nfc
 from posthoc._errors import note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses import AttrsEntry
+from posthoc.hypotheses import UncopiedAttrsEntry
 from posthoc.io._files import InMemorySource, Source, as_source
 from posthoc.io.matrices._long_tables import read_long_table
 from posthoc.io.matrices._proteins import read_protein_table
@@ -182,10 +182,10 @@ def _read_text_matrix(
 ) -> pd.DataFrame | Matrix:
     """Read the matrix in a text file, which may be a GEO series matrix or a GCT file."""
     listed = set() if samples is None else set(samples)
-    if "!series_matrix_table_begin" in text.start:
+    if "!series_matrix_table_begin" in text.opening_text:
         text.replace_content(_extract_geo_table(text))
     # A GCT file starts with a line for its version and a line of sizes.
-    gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.start[: 1 << 16], re.M)
+    gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.opening_text[: 1 << 16], re.M)
     skip = 0 if gct is None else gct.string.count("\n", 0, gct.end())
     gct_sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
     table = Table(
@@ -245,7 +245,7 @@ def _attach_annotations(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.Da
     `read_matrix` takes them out again once it knows whether the rows are hypotheses.
     """
     if len(annotations.columns):
-        frame.attrs[_ANNOTATIONS_KEY] = AttrsEntry.from_content(annotations)
+        frame.attrs[_ANNOTATIONS_KEY] = UncopiedAttrsEntry.from_content(annotations)
     return frame
 
 
@@ -277,7 +277,7 @@ def _find_name_and_data_columns(
     if samples_in != "rows" and len(non_samples) < len(
         header
     ):  # a column of rare marks, as of decoys
-        non_data += [j for j in non_samples if set(table.peek(j)) <= {""}]
+        non_data += [j for j in non_samples if set(table.first_cells(j)) <= {""}]
     # Numbers can be annotation too, such as a gene's length. Only the heading tells.
     if samples_in != "rows" and (len(non_samples) < len(header) or not samples):
         annotation_keys = (*known.NUMERIC_ANNOTATION_KEYS, *known.ID_KEYS, *known.GENE_SYMBOL_KEYS)
@@ -299,15 +299,15 @@ def _find_name_and_data_columns(
         else _columns.count_row_number_columns(table, next(iter(name_columns), None))
     )
     # Row numbers give way to a column of names, unless the sheet lists them as samples.
-    if n_numbering and name_columns and not samples.issuperset(table.peek(0)):
+    if n_numbering and name_columns and not samples.issuperset(table.first_cells(0)):
         id_columns, non_data = name_columns[:1], [*range(n_numbering), *non_data]
     elif n_numbering and (n_numbering > 1 or keys[n_numbering] in _ID_KEYS) and not name_columns:
         # Of several columns of numbers, the last is the oldest: each save or reset adds one before.
         id_columns = [n_numbering if keys[n_numbering] in _ID_KEYS else n_numbering - 1]
         non_data = sorted({*range(n_numbering), *non_data})
     # The first column holds data, so the names are in the most varied text column, if any.
-    elif header[0] in samples or (keys[0] and _are_numbers_but_not_ids(table.peek(0))):
-        id_columns = sorted(non_data, key=lambda j: -len(set(table.peek(j))))[
+    elif header[0] in samples or (keys[0] and _are_numbers_but_not_ids(table.first_cells(0))):
+        id_columns = sorted(non_data, key=lambda j: -len(set(table.first_cells(j))))[
             :1
         ]  # not a column of classes
     else:

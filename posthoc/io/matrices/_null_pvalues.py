@@ -29,7 +29,7 @@ def read_null_pvalues(source: Source, format: ReadOptions) -> Any:
     if not has_header:
         table.treat_header_as_data()
     # Row numbers and numeric names are whole numbers, which statistics and p-values are not.
-    has_names = len(table.header) > 1 and not _look_like_measurements(table.peek(0))
+    has_names = len(table.header) > 1 and not _look_like_measurements(table.first_cells(0))
     columns = list(range(has_names, len(table.header)))
     parsed = table.read_columns([0] if has_names else [], columns)
     index = list(map(to_unicode_nfc, parsed.text[0])) if has_names else None

@@ -124,7 +124,7 @@ def _read_one_sample_file(path: Path, format: ReadOptions) -> pd.DataFrame:
     )
     if names is not None:
         columns = [keys.index(name) for name in names]
-    elif len(keys) == 4 and "N_unmapped" in table.peek(0):
+    elif len(keys) == 4 and "N_unmapped" in table.first_cells(0):
         names, columns = ["unstranded", "forward", "reverse"], [1, 2, 3]
     else:
         names = ["counts"]

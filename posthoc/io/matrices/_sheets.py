@@ -119,7 +119,7 @@ def open_sample_sheet(path: PathLike, format: ReadOptions, expected: Sequence[st
         note(f"{text.source.name} has no names: it follows the order of the samples")
     elif is_fsgd(text):
         text.replace_content(_format_as_tsv(parse_fsgd_sheet(text)))
-    elif text.start.startswith("!Series_"):
+    elif text.opening_text.startswith("!Series_"):
         text.replace_content(_convert_geo_samples_to_tsv(text))
     table = Table(
         text,
@@ -169,7 +169,7 @@ def _lacks_header(table: Table) -> bool:
     ):
         return False
     return any(
-        name in table.peek(j) or (is_number(name) and table.holds_numbers(j))
+        name in table.first_cells(j) or (is_number(name) and table.holds_numbers(j))
         for j, name in enumerate(table.header)
     )
 
@@ -179,13 +179,18 @@ def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int
 
     `design_columns` are the positions of the columns that the model uses.
     """
-    if table.header[0] == "" and not _columns.are_row_numbers(table.peek(0), table.estimate_rows()):
+    if table.header[0] == "" and not _columns.are_row_numbers(
+        table.first_cells(0), table.estimate_rows()
+    ):
         return 0
     if (headed_as_samples := _columns.find_column_by_keys(table, SAMPLE_ID_KEYS)) is not None:
         return headed_as_samples
     # The first column serves, unless the design uses it or the sheet has no header. Then the first
     # column without repeats does.
-    is_distinct = [len(set(table.peek(j))) == len(table.peek(j)) for j in range(len(table.header))]
+    is_distinct = [
+        len(set(table.first_cells(j))) == len(table.first_cells(j))
+        for j in range(len(table.header))
+    ]
     return (
         is_distinct.index(True)
         if any(is_distinct) and (0 in design_columns or table.header[0] == "1")

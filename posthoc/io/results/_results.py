@@ -22,9 +22,9 @@ from posthoc.hypotheses import (
     CHECKED_ROWS_KEY,
     ERRORS_KEY,
     ORIGIN_KEY,
-    AttrsEntry,
     Caveats,
     ReportedColumns,
+    UncopiedAttrsEntry,
     are_row_numbers,
     caveats_from_records,
     caveats_to_records,
@@ -32,10 +32,10 @@ from posthoc.hypotheses import (
     infer_test_from_columns,
     merge_caveats,
     repeat_caveat_warnings,
+    warn_as_interpretation_caveat,
     warn_if_filtered_by_effect,
     warn_if_only_significant_rows,
     warn_if_rounded,
-    warn_without_stopping,
 )
 from posthoc.io._files import Source, as_source
 from posthoc.io.results._scales import (
@@ -106,7 +106,7 @@ def _name_headerless_columns(table: Table, p_column: str | None) -> None:
         note(f"{table.source.name} has no header, so its columns are numbered from 1")
         return
     if len(table.header) == len(known.GALAXY_DESEQ2_HEADER):
-        cells = [[parse_number(cell, ".") for cell in table.peek(j)] for j in (2, 3, 4, 5)]
+        cells = [[parse_number(cell, ".") for cell in table.first_cells(j)] for j in (2, 3, 4, 5)]
         effect, error, z, p = np.array(cells, float)
         with np.errstate(all="ignore"):
             is_consistent = np.isclose(effect / error, z, 0.01, 0.01) & np.isclose(
@@ -475,7 +475,7 @@ class ParsedResultTable:
         elif len(frame := _append_absent_tests(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
         if (test := infer_test_from_columns(header)) == "cells":
-            caveats += (warn_without_stopping(_PSEUDOREPLICATION_WARNING),)
+            caveats += (warn_as_interpretation_caveat(_PSEUDOREPLICATION_WARNING),)
         if caveats:
             frame.attrs[CAVEATS_KEY] = caveats_to_records(merge_caveats(caveats))
         frame.attrs["columns"], frame.attrs[CHECKED_ROWS_KEY] = headings, len(frame)
@@ -485,14 +485,16 @@ class ParsedResultTable:
             )
         if self._means_column is not None:
             means = pd.Series(self._numbers[self._means_column][rows], labels)
-            frame.attrs[MEANS_KEY] = AttrsEntry.from_content(
+            frame.attrs[MEANS_KEY] = UncopiedAttrsEntry.from_content(
                 means, column=header[self._means_column]
             )
         if self._annotation_columns:
             names = pd.DataFrame(
                 {header[j]: self._cells[j][rows] for j in self._annotation_columns}, labels
             )
-            frame.attrs[ANNOTATIONS_KEY] = AttrsEntry.from_content(names, columns=", ".join(names))
+            frame.attrs[ANNOTATIONS_KEY] = UncopiedAttrsEntry.from_content(
+                names, columns=", ".join(names)
+            )
         frame.attrs[ORIGIN_KEY] = [test]
         # A frame from `read_results` has lost the columns that told these, and remembers them.
         remembered = [
@@ -524,7 +526,7 @@ class ParsedResultTable:
 
     def _collect_standard_errors(
         self, error_columns: dict[str, int], p: Array, effects: Array, rows: Array | slice
-    ) -> AttrsEntry:
+    ) -> UncopiedAttrsEntry:
         """Return these rows' standard errors or statistics, as an entry for the frame's `attrs`.
 
         `error_columns` maps "se" and "t" to column positions. If the table has no standard errors
@@ -541,7 +543,7 @@ class ParsedResultTable:
         reported = ReportedColumns(
             p.copy(), effects.copy(), values.get("se"), values.get("t"), refusal
         )
-        return AttrsEntry.from_content(
+        return UncopiedAttrsEntry.from_content(
             reported, **{role: self._table.header[j] for role, j in error_columns.items()}
         )
 

@@ -10,7 +10,7 @@ from posthoc.hypotheses import (
     MID_P,
     Caveat,
     Meta,
-    SavedMembers,
+    SavedFileContents,
     caveats_to_records,
 )
 
@@ -26,7 +26,7 @@ _LAYOUTS_OF_VERSION_3 = {
 }  # fmt: skip
 
 
-def upgrade_metadata(meta: Meta, members: SavedMembers) -> Meta:
+def upgrade_metadata(meta: Meta, members: SavedFileContents) -> Meta:
     """Return the metadata of a saved file, upgraded to the current format version."""
     if meta["version"] == 1:
         meta = _add_inferred_caveats(meta, members)
@@ -75,7 +75,7 @@ def _add_guarantee_fields(meta: Meta) -> Meta:
     )
 
 
-def _add_inferred_caveats(meta: Meta, members: SavedMembers) -> Meta:
+def _add_inferred_caveats(meta: Meta, members: SavedFileContents) -> Meta:
     """Upgrade version 1 metadata with the caveats implied by its method, assumption and labels."""
     if meta["kind"] == "combined":
         parts = [

@@ -12,11 +12,11 @@ from posthoc.families import (
     ReferenceFamily,
     RegionalEffects,
     SplitEffects,
-    pack_effects,
+    pack_effect_bounds,
     pack_family,
     pack_regional_effects,
     pack_split_effects,
-    unpack_effects,
+    unpack_effect_bounds,
     unpack_family,
     unpack_regional_effects,
     unpack_split_effects,
@@ -63,7 +63,7 @@ def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLik
     elif isinstance(family, RegionalEffects):
         write_archive(path, *pack_regional_effects(family))
     elif isinstance(family, EffectBounds):
-        write_archive(path, *pack_effects(family))
+        write_archive(path, *pack_effect_bounds(family))
     elif isinstance(family, ReferenceFamily):
         write_archive(path, *pack_family(family))
     else:
@@ -114,5 +114,5 @@ def load_from_source(source: Source) -> ReferenceFamily | EffectBounds | Learned
         if meta["kind"] == "regional-effects":
             return unpack_regional_effects(meta, archive)
         if meta["kind"] == "effects":
-            return unpack_effects(meta, archive)
+            return unpack_effect_bounds(meta, archive)
         return unpack_family(meta, archive)

@@ -131,7 +131,9 @@ def read_id_map(
     # Pass over any columns of row numbers.
     if len(table.header) > 2 and None in (from_column, to_column):
         first_column = _columns.count_row_number_columns(table, 1 if from_column is None else None)
-    elif table.header[0] == "" and table.peek(0) == [str(k + 1) for k in range(len(table.peek(0)))]:
+    elif table.header[0] == "" and table.first_cells(0) == [
+        str(k + 1) for k in range(len(table.first_cells(0)))
+    ]:
         first_column = int(from_column is None)
     if len(table.header) < first_column + 2:
         raise table.source.make_error(

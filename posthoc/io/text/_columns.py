@@ -182,7 +182,7 @@ def find_effect_column(table: Table, effect_column: str | None, p_position: int)
 
 def _is_numeric_or_empty(table: Table, column: int) -> bool:
     """Return whether the column's first cells hold a number, or are all missing."""
-    return table.holds_numbers(column) or set(table.peek(column)) <= MISSING_MARKERS
+    return table.holds_numbers(column) or set(table.first_cells(column)) <= MISSING_MARKERS
 
 
 def are_row_numbers(cells: Sequence[str], n_rows: int) -> bool:
@@ -208,7 +208,7 @@ def count_row_number_columns(table: Table, name_column: int | None) -> int:
     heading of ids. If it has another heading, they are taken as names, with a warning.
     """
     for j, name in enumerate(table.header[:-1]):
-        cells = table.peek(j)
+        cells = table.first_cells(j)
         if normalise_column_name(name) not in known.UNNAMED_COLUMN_KEYS:
             return j
         if are_row_numbers(cells, table.estimate_rows()):
@@ -277,7 +277,7 @@ def _find_preferred_id_column(
     first = count_row_number_columns(table, best)
     # Without other names, the last column of numbers serves. It is the oldest, since each save and
     # each reset of an index adds one before it.
-    cells = table.peek(first)
+    cells = table.first_cells(first)
     if first in headed_as_names or (
         keys[first] in known.UNNAMED_COLUMN_KEYS and first not in taken
     ):
@@ -303,7 +303,7 @@ def find_annotation_columns(table: Table, taken: Collection[int | None]) -> list
     """
     ranked = []
     for column in (j for j in range(len(table.header)) if j not in taken):
-        heading, cells = normalise_column_name(table.header[column]), set(table.peek(column))
+        heading, cells = normalise_column_name(table.header[column]), set(table.first_cells(column))
         is_headed_like_genes = (
             re.search(r"gene|symbol|entrez|hgnc", heading) and "length" not in heading
         )
@@ -312,7 +312,7 @@ def find_annotation_columns(table: Table, taken: Collection[int | None]) -> list
         ):
             ranked.append((0, column))
         # Under any other heading, only mostly distinct text can be names.
-        elif table.holds_text(column) and 2 * len(cells) > len(table.peek(column)):
+        elif table.holds_text(column) and 2 * len(cells) > len(table.first_cells(column)):
             ranked.append((1, column))
     return [column for _, column in sorted(ranked)[:_MAX_ANNOTATION_COLUMNS]]
 
@@ -321,7 +321,7 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
     """Make the table skip its first row, with a note, if that row gives the columns' units."""
     first_cells = {}  # of the columns that hold numbers in their other rows
     for column in range(len(table.header)):
-        first, *later_cells = table.peek(column)[:_ROWS_CHECKED_FOR_UNITS] or [""]
+        first, *later_cells = table.first_cells(column)[:_ROWS_CHECKED_FOR_UNITS] or [""]
         later_cells = [cell for cell in later_cells if cell not in MISSING_MARKERS]
         if later_cells and all(is_number(cell.lstrip("<")) for cell in later_cells):
             first_cells[column] = first
@@ -332,9 +332,11 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
         j for j, cell in first_cells.items() if is_number(cell.lstrip("<")) and cell not in _NO_UNIT
     ]
     # A unit of "1" reads as a number, so a row with a name and a number for p is kept as data.
-    is_unnamed = table.peek(0)[:1] == [""] and first_cells.get(p_position) in _NO_UNIT
+    is_unnamed = table.first_cells(0)[:1] == [""] and first_cells.get(p_position) in _NO_UNIT
     names = (
-        table.peek(j)[0] for j in range(len(table.header)) if j not in first_cells and table.peek(j)
+        table.first_cells(j)[0]
+        for j in range(len(table.header))
+        if j not in first_cells and table.first_cells(j)
     )
     is_hypothesis = is_number(first_cells.get(p_position, "")) and any(
         name not in MISSING_MARKERS for name in names
@@ -359,7 +361,7 @@ def find_contrast_heading(table: Table, taken: Sequence[str | None]) -> str | No
         normalise_column_name(name or "") for name in taken
     }:
         return None
-    cells = table.peek(column)
+    cells = table.first_cells(column)
     has_few_levels = table.holds_text(column) and 2 * len(set(cells)) <= len(cells)
     return table.header[column] if has_few_levels else None
 
@@ -367,7 +369,7 @@ def find_contrast_heading(table: Table, taken: Sequence[str | None]) -> str | No
 def may_hold_row_numbers(table: Table, column: int) -> bool:
     """Return whether a column has a vague heading or none, and starts like row numbers."""
     is_unnamed = normalise_column_name(table.header[column]) in (*known.UNNAMED_COLUMN_KEYS, "id")
-    return is_unnamed and are_row_numbers(table.peek(column), table.estimate_rows())
+    return is_unnamed and are_row_numbers(table.first_cells(column), table.estimate_rows())
 
 
 def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> int | None:
@@ -376,7 +378,7 @@ def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> 
     The columns in `taken` are passed over. Headings play no part.
     """
     for column in range(len(table.header)):
-        cells = table.peek(column)
+        cells = table.first_cells(column)
         words = {cell for cell in cells if cell[:1].isalpha() and cell not in MISSING_MARKERS}
         min_words = max(_MIN_DISTINCT_SHARE * len(cells), _MIN_DISTINCT_WORDS)
         if column not in taken and len(words) >= min_words:
@@ -386,7 +388,7 @@ def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> 
 
 def _has_enough_filled_cells(table: Table, column: int) -> bool:
     """Return whether at least a tenth of the column's first cells are not missing."""
-    cells = table.peek(column)
+    cells = table.first_cells(column)
     return 10 * sum(cell in MISSING_MARKERS for cell in cells) <= 9 * len(cells)
 
 

@@ -64,10 +64,10 @@ class DecodedText:
 
     def replace_content(self, text: str) -> None:
         """Make all later reads return this text in place of the file's."""
-        self._whole_text = self.start = text
+        self._whole_text = self.opening_text = text
 
     @cached_property
-    def start(self) -> str:
+    def opening_text(self) -> str:
         """Return the first block of lines, which is the whole text of a small file."""
         if self._whole_text is None and self.source.size < BLOCK_BYTES // 8:
             self._whole_text = "".join(

@@ -79,7 +79,7 @@ class Table:
         skip: int = 0,
     ) -> None:
         self.source, self._text, self.decimal = text.source, text, decimal
-        start = text.start
+        start = text.opening_text
         if description := describe_unsupported_format(start[:4096]):
             raise self.source.make_error(f"this is {description}")
         layout = find_table_layout(start, skip, is_header)
@@ -133,7 +133,7 @@ class Table:
         first = (layout.header_line, [""] * layout.margin + layout.header)
         self._layout = replace(layout, header_line=first[0] - 1, sample=[first, *layout.sample])
 
-    def peek(self, column: int) -> list[str]:
+    def first_cells(self, column: int) -> list[str]:
         """Return the column's first cells, without reading the whole table."""
         at = self._layout.margin + column
         return [cells[at] for _, cells in self._layout.sample if at < len(cells)]
@@ -148,18 +148,18 @@ class Table:
 
     def holds_numbers(self, column: int) -> bool:
         """Return whether any of the column's first cells is a number."""
-        return any(map(is_number, self.peek(column)))
+        return any(map(is_number, self.first_cells(column)))
 
     def holds_text(self, column: int) -> bool:
         """Return whether most of the column's first non-missing cells are not numbers."""
-        cells = [cell for cell in self.peek(column) if cell not in MISSING_MARKERS]
+        cells = [cell for cell in self.first_cells(column) if cell not in MISSING_MARKERS]
         # About 50 evenly spaced cells are enough to tell.
         cells = cells[:: 1 + len(cells) // 50]
         return 2 * sum(map(is_number, cells)) < len(cells)
 
     def estimate_rows(self) -> int:
         """Estimate the number of rows from the first lines and the size of the file."""
-        start = self._text.start
+        start = self._text.opening_text
         return round(start.count("\n") * max(1, self.source.size / len(start)))
 
     def read_columns(
@@ -276,7 +276,7 @@ class Table:
 
     def _peek_columns(self, columns: Sequence[int]) -> Iterator[str]:
         """Yield the first cells of each of these columns."""
-        return (cell for j in columns for cell in self.peek(j))
+        return (cell for j in columns for cell in self.first_cells(j))
 
     def _parse_blocks(
         self,
@@ -400,7 +400,7 @@ class InMemoryTable(Table):
             self._columns.insert(0, frame.index.to_flat_index().to_series())
             self.header.insert(0, str(frame.index.name or ""))
 
-    def peek(self, column: int) -> list[str]:
+    def first_cells(self, column: int) -> list[str]:
         return _cells_as_strings(self._columns[column].iloc[:_PEEKED_ROWS]).tolist()
 
     def skip_rows(self, count: int) -> None:

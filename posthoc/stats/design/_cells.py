@@ -10,7 +10,7 @@ from posthoc.stats.design._contrasts import ContrastRequest
 _MAX_CATEGORY_CODES = 3  # a column with no more distinct values codes categories, as 1, 0, -1 do
 
 
-def compared_samples(coded: CodedVariables, request: ContrastRequest) -> Array:
+def compared_sample_mask(coded: CodedVariables, request: ContrastRequest) -> Array:
     """Return a mask of the samples that a contrast compares.
 
     For "group: B vs A in sex=F", those are the female samples of groups A and B.

@@ -90,7 +90,7 @@ def _labels_to_permute(fit: ContrastFit) -> Array:
     return min(candidates, key=lambda labels: Relabellings(labels, model.blocks).size())
 
 
-def count_mirror_arrangements(fit: ContrastFit, group: TransformationGroup) -> int:
+def count_arrangements_tied_with_observed(fit: ContrastFit, group: TransformationGroup) -> int:
     """Return how many arrangements of the labels must give the observed two-sided p-values.
 
     The observed one is counted. With two groups of equal size it is 2, since they can be swapped.

@@ -166,7 +166,7 @@ def _count_subjects_by_arm(
     () if the model has no subjects, or there is no such variable.
     """
     blocks = fit.model.blocks
-    if not fit.model.has_subjects:
+    if not fit.model.blocks_are_subjects:
         return ()
     # An arm is set by the tested variables that are constant within every subject.
     arms = [

@@ -13,9 +13,9 @@ from posthoc._types import Array
 from posthoc.samples import (
     MIN_LEVELS_OF_SUBJECTS,
     BlockProjection,
-    LeastSquares,
     Matrix,
     Model,
+    WeightedLeastSquares,
     is_named_like_batch,
     is_named_like_subjects,
     orthonormal_row_basis,
@@ -112,7 +112,7 @@ def greenhouse_geisser_epsilon(matrix: Matrix, model: Model) -> float:
     """
     values = matrix.probe_with_gaps[matrix.enough_values(matrix.probe_with_gaps)]
     values = values - np.nanmean(values, axis=1, keepdims=True)
-    residuals = LeastSquares(model.columns, model.block_projection).residuals(values)[0]
+    residuals = WeightedLeastSquares(model.full_basis, model.block_projection).residuals(values)[0]
     lengths = np.linalg.norm(residuals, axis=1)
     varies = lengths > 1e-9 * np.sqrt(np.nansum(values**2, axis=1))
     if not varies.any():

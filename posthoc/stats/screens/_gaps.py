@@ -78,7 +78,7 @@ class MissingValueScreen(Screen):
         subtract_effects: bool = False,
     ) -> None:
         super().__init__(draws)
-        self._weighted, self._model, self._nuisance = model, model.model, model.model.nuisance
+        self._weighted, self._model, self._nuisance = model, model.model, model.model.nuisance_basis
         self._alternative, self._prior = alternative, prior
         self._subtract_effects = subtract_effects
         self._df_range = df_range
@@ -120,7 +120,7 @@ class MissingValueScreen(Screen):
         if self._subtract_effects:
             # The last vector of the full model's basis is the tested regressor.
             values -= project_on_row_bases(
-                values, weighted_basis_per_row(self._model.columns, root_weights, within)[:, -1:]
+                values, weighted_basis_per_row(self._model.full_basis, root_weights, within)[:, -1:]
             )
         lengths = np.linalg.norm(values, axis=1)
         # What is left may be only rounding error. An infinite length turns it into 0.

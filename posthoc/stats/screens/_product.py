@@ -46,7 +46,7 @@ class ProductScreen(Screen):
         self._denominator_weights: Array | None = None
 
     @abstractmethod
-    def score_weights(self) -> Array:
+    def numerator_weights(self) -> Array:
         """Return each draw's weights on the samples, as draws × samples.
 
         Their product with a hypothesis's values, scaled to length 1, is the numerator of its score.
@@ -76,7 +76,7 @@ class ProductScreen(Screen):
         two_sided = self.alternative == "two-sided"
         # Every subclass's score is within 3(n + 4) unit roundoffs.
         self._grid = ScoreGrid.build(n_bins, self.pvalue_limits, 3 * (self.n + 4), two_sided)
-        self._weights = (sign_of_alternative(self.alternative) * self.score_weights()).astype(
+        self._weights = (sign_of_alternative(self.alternative) * self.numerator_weights()).astype(
             self._grid.dtype
         )
         squares = self.denominator_weights()

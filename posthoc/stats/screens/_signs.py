@@ -17,7 +17,7 @@ class SignFlipScreen(ProductScreen):
         super().__init__(draws, alternative)
         self.signs, self.pvalue_df = draws, self.n - 1
 
-    def score_weights(self) -> Array:
+    def numerator_weights(self) -> Array:
         return self.signs / np.sqrt(self.n)
 
     def pvalue_limits(self, score: Array) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ class _TwoGroupScreen(ProductScreen):
         self.n1 = int(in_first.sum())
         self.n0 = self.n - self.n1
 
-    def score_weights(self) -> Array:
+    def numerator_weights(self) -> Array:
         return (self.in_first_by_draw - self.n1 / self.n) / np.sqrt(self.n1 * self.n0 / self.n)
 
 
@@ -121,9 +121,9 @@ class WelchScreen(StudentScreen):
     def score_to_t_factor(self) -> float:
         return (1 / self.n1 + 1 / self.n0) / np.sqrt(self.e)
 
-    def score_weights(self) -> Array:
+    def numerator_weights(self) -> Array:
         if self.n1 == self.n0:
-            return super().score_weights()
+            return super().numerator_weights()
         # The values are centred, so the first group's sum is minus the second's.
         return np.sqrt(self.e) * (
             self.in_first_by_draw if self.n1 < self.n0 else self.in_first_by_draw - 1

@@ -27,7 +27,7 @@ class WeightedModel:
     def from_model(cls, model: Model, weights: Array) -> "WeightedModel":
         """Return the weighted form of `model`, given a weight for each sample."""
         root_weights, q = np.sqrt(weights), model.n_tested
-        covariates = weighted_basis(model.nuisance, weights, model.block_projection)
+        covariates = weighted_basis(model.nuisance_basis, weights, model.block_projection)
         # Weight the tested regressors, and take the blocks and the covariates out of them.
         tested = model.block_projection.without_block_effects(
             model.basis[:q] * root_weights, root_weights
