@@ -23,6 +23,8 @@ from posthoc.samples._noise import (
 # The limits were set on the studies of `benchmarks/validity/noisy_rows.py`.
 _TAIL_QUANTILE = 0.98  # of the rows' variance ratios; it moves once 2% of the rows are noisier
 _MIN_TAIL_EXCESS = 1.3  # the tail's length over its median in the shuffles
+# Removing covariates smears an outlier over the samples, which shortens the shuffles' tails.
+_MIN_TAIL_EXCESS_WITH_COVARIATES = 1.5
 _ROWS_FOR_MIN_EXCESS = 1500  # with fewer rows the tail varies more, and must be longer still
 _N_SHUFFLES, _MAX_LONGER_TAILS = 99, 1  # a permutation test at the 2% level
 _MIN_UNITS = 9  # with fewer, there are too few arrangements to tell the excess from chance
@@ -97,8 +99,9 @@ def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
         n_longer += tail > observed * (1 + 1e-9)  # a shuffle that repeats the sides is a tie
         if n_longer > _MAX_LONGER_TAILS:
             return False
+    min_excess = _MIN_TAIL_EXCESS_WITH_COVARIATES if model.has_covariates else _MIN_TAIL_EXCESS
     # The logarithm of a quantile has an error that grows as 1/√rows.
-    min_excess = _MIN_TAIL_EXCESS ** max(1, np.sqrt(_ROWS_FOR_MIN_EXCESS / len(values)))
+    min_excess **= max(1, np.sqrt(_ROWS_FOR_MIN_EXCESS / len(values)))
     return bool(observed > min_excess * np.median(shuffled))
 
 
