@@ -38,7 +38,7 @@ tightness: .venv/.installed
 
 validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.validity.unequal
-	$(BIN)/python -m benchmarks.validity.noisy_rows
+	$(BIN)/python -m benchmarks.validity.noisy_hypotheses
 	$(BIN)/python -m benchmarks.validity.designs
 	$(BIN)/python -m benchmarks.validity.small
 	$(BIN)/python -m benchmarks.validity.subjects

@@ -137,8 +137,8 @@ SETTINGS: dict[tuple[str, str], Callable[[Generator], Study]] = {
     ("leukemia", "arm × time, the small arm × 2"): partial(arms, "arm:time"),
     ("leukemia", "between arms, the small one × 2"): partial(arms, "arm"),
 }
-# Weights cannot mend the spread of single genes. The headline gives these rates, and `noisy_rows`
-# measures the caveat on them.
+# Weights cannot mend the spread of single genes. The headline gives these rates, and
+# `noisy_hypotheses` measures the caveat on them.
 SMALL_GROUPS: dict[tuple[str, str], Callable[[Generator], Study]] = {
     **{
         ("leukemia", f"arm × time, 2 against {n}, × 3 in a tenth"): partial(

@@ -34,7 +34,7 @@ _FEW_SAMPLES_REMEDY = (
 
 @dataclass(frozen=True, eq=False)
 class DrawOptions:
-    """The keywords of `calibrate` that say which draws are made, and where."""
+    """The keywords of `calibrate` that choose the null draws, and how they are computed."""
 
     n_permutations: int = 1000
     permutations: ArrayLike | None = None

@@ -59,9 +59,10 @@ def regions_and_zetas_of(family: ReferenceFamily) -> tuple[Regions, Array]:
 
 
 def max_false_of_prefixes(family: ReferenceFamily, order: Array) -> Array:
-    """Return the upper bound V* on the true nulls among the first k of `order`, for every k.
+    """Return an upper bound on the true nulls among the first k of `order`, for every k.
 
-    `order` holds distinct positions of tested hypotheses.
+    It is V*, or more where V* is too hard to find. `order` holds distinct positions of tested
+    hypotheses.
     """
     return family._max_false_of_prefixes(order)[0]
 

@@ -107,7 +107,7 @@ class ReferenceFamily(HasHypotheses, ABC):
 
     @abstractmethod
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
-        """Return the upper bound V* on the true nulls among the first k of `order`, for every k.
+        """Return an upper bound on the true nulls among the first k of `order`, for every k.
 
         `order` holds distinct positions of tested hypotheses. The second result marks the values
         that are exactly V*, and is None if they always are.

@@ -67,15 +67,15 @@ class EffectBounds(HasHypotheses):
         errors: StandardErrors,
         guarantee: Guarantee,
         thresholds: Array,
-        thresholds_for_estimates: Array | None,
+        at_one_half: Array | None,
     ) -> None:
         """Keep the hypotheses with their unshifted p-values, the estimates and the thresholds.
 
-        `thresholds_for_estimates` are those at α = 0.5, which give point estimates, or None.
+        `at_one_half` are the thresholds at α = 0.5, which give point estimates, or None.
         """
         super().__init__(hypotheses)
         self._standard_errors, self._guarantee = errors, guarantee
-        self._thresholds, self._thresholds_for_estimates = thresholds, thresholds_for_estimates
+        self._thresholds, self._thresholds_for_estimates = thresholds, at_one_half
         self._critical_t_series: tuple[Array, Array] | None = None
 
     @property

@@ -25,7 +25,7 @@ from posthoc.hypotheses._sets import (
 )
 
 
-class PositionRanges(list[range]):
+class Intervals(list[range]):
     """A list of ranges that are read as positions, even if the hypotheses have labels."""
 
     by_position = True
@@ -69,7 +69,7 @@ def dyadic_regions(m: int, leaf_size: int) -> list[range]:
     m, widths = check_count(m, "m"), [check_count(leaf_size, "leaf_size")]
     while widths[-1] < m:
         widths.append(2 * widths[-1])
-    regions = PositionRanges([range(m)])
+    regions = Intervals([range(m)])
     for width in widths[-2::-1]:
         regions += [range(start, min(start + width, m)) for start in range(0, m, width)]
         if regions[-1].start % (2 * width) == 0:  # an only child is its parent again

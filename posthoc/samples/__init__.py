@@ -64,7 +64,7 @@ if TYPE_CHECKING:
         is_unequal_noise_significant,
         warn_of_unequal_noise,
     )
-    from posthoc.samples._noisy_rows import MIN_BOOTSTRAP_GROUP, warn_of_noisy_rows
+    from posthoc.samples._noisy_hypotheses import MIN_BOOTSTRAP_GROUP, warn_of_noisy_hypotheses
     from posthoc.samples._prefitted import find_zero_variance_directions
     from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import (

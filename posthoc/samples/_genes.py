@@ -157,7 +157,7 @@ def sum_transcripts_by_gene(values: Array, genes: Array) -> Array:
     `values` is samples × transcripts × the same three, and `genes` has each transcript's gene
     number. A gene's length in a sample is the mean length of its transcripts, weighted by
     abundance. In a sample that does not express the gene, the geometric mean of its lengths in the
-    other samples is used.
+    other samples is used, or 1 if none expresses it.
     """
 
     def sum_by_gene(rows: Array) -> Array:

@@ -23,7 +23,7 @@ from posthoc.samples import (
     warn_if_rows_picked_by_variance,
     warn_of_faint_voxels,
     warn_of_incomparable_values,
-    warn_of_noisy_rows,
+    warn_of_noisy_hypotheses,
     warn_of_unequal_noise,
 )
 from posthoc.stats._groups import BlockSignFlips, Relabellings, SignFlips, TransformationGroup
@@ -292,7 +292,7 @@ def _check_samples_and_noise(
             "effect, which can cost most of the bounds. Consider leaving it out beforehand"
         )
     whole_sample_caveats = () if fit.is_weighted else warn_of_unequal_noise(matrix, model)
-    caveats += whole_sample_caveats or warn_of_noisy_rows(matrix, model)
+    caveats += whole_sample_caveats or warn_of_noisy_hypotheses(matrix, model)
     if model.effect_weights is not None:
         caveats += heavy_ties_caveats(matrix, model.effect_weights, alternative, model.df)
     return caveats

@@ -20,7 +20,7 @@ from posthoc.samples import (
     as_matrix,
     check_samples_for_caveats,
     two_group_model,
-    warn_of_noisy_rows,
+    warn_of_noisy_hypotheses,
     warn_of_unequal_noise,
 )
 from posthoc.stats._groups import Relabellings
@@ -169,7 +169,7 @@ def two_sample(
             caveats += heavy_ties_caveats(matrix, in_first.astype(float), alternative, df)
         is_welch = callable(statistic) or statistic == "welch"
         whole_sample_caveats = warn_of_unequal_noise(matrix, model, is_welch=is_welch)
-        return caveats + (whole_sample_caveats or warn_of_noisy_rows(matrix, model))
+        return caveats + (whole_sample_caveats or warn_of_noisy_hypotheses(matrix, model))
 
     blocks_clause = "" if blocks is None else " within each block"
     return run_test(

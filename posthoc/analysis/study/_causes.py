@@ -165,7 +165,7 @@ def _describe_outliers(X: Matrix, fit: ContrastFit, test: TestResult) -> list[st
 def _describe_preselected_hypotheses(
     X: Matrix, fit: ContrastFit, hypotheses: Hypotheses
 ) -> list[str]:
-    """Return a warning text if the matrix seems filtered to the hypotheses that differ most.
+    """Return a list with a warning if the matrix seems cut to the hypotheses that differ most.
 
     The signs are that hardly any effect is near 0, or that all p-values are small.
     """

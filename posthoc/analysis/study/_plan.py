@@ -496,7 +496,10 @@ def _add_moderation_to_plan(
 
 
 def _add_template_to_plan(plan: Plan) -> Plan:
-    """Add the template to the plan: the user's, or linear for sets and otherwise balanced."""
+    """Add the template to the plan, which is the user's if one was given.
+
+    The default is linear if there are sets and ζ is not calibrated, and otherwise balanced.
+    """
     request = plan.request
     requested = request.calibration.template
     has_sets = request.sets.sets is not None and request.method.zeta != CALIBRATED_RULE

@@ -38,7 +38,10 @@ def read_null_pvalues(source: Source, format: ReadOptions) -> Any:
 
 
 def _look_like_measurements(cells: list[str]) -> bool:
-    """Return whether these cells are measured numbers, and not names or a numbering."""
+    """Return whether these cells are all numbers or missing, and could be p-values.
+
+    Whole numbers alone, unless all are 0 or 1, are taken for names.
+    """
     filled = [cell for cell in cells if cell not in MISSING_MARKERS]
     are_whole = all(cell.isdigit() for cell in filled) and not set(filled) <= {"0", "1"}
     return all(map(is_number, filled)) and not are_whole

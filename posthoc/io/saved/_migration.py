@@ -27,7 +27,10 @@ _LAYOUTS_OF_VERSION_3 = {
 
 
 def upgrade_metadata(meta: Meta, members: SavedFileContents) -> Meta:
-    """Return the metadata of a saved file, upgraded to the current format version."""
+    """Return a saved file's metadata with the fields that today's reader expects.
+
+    Only files before version 4 need a change. The recorded version stays as it is.
+    """
     if meta["version"] == 1:
         meta = _add_inferred_caveats(meta, members)
     if meta["version"] < 3:

@@ -21,7 +21,7 @@ from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
 from posthoc.stats.design._coding import CodedVariables
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Term
-from posthoc.stats.design._marks import DisjointIndicators, turn_subject_columns_into_blocks
+from posthoc.stats.design._indicators import DisjointIndicators, turn_subject_columns_into_blocks
 from posthoc.stats.design._subjects import (
     are_blocks_subjects,
     reduce_to_subject_contrasts,

@@ -213,7 +213,10 @@ class ScoreGrid:
 
 
 def sign_of_alternative(alternative: str) -> int:
-    """Return -1 for the alternative "less" and else 1, so that sign × t rises with significance."""
+    """Return -1 for the alternative "less", and else 1.
+
+    In a one-sided test, sign × t then rises with significance.
+    """
     return -1 if alternative == "less" else 1
 
 

@@ -20,18 +20,18 @@ from posthoc.samples._noise import (
     shuffle_within_blocks,
 )
 
-# The limits were set on the studies of `benchmarks/validity/noisy_rows.py`.
-_TAIL_QUANTILE = 0.98  # of the rows' variance ratios; it moves once 2% of the rows are noisier
+# The limits were set on the studies of `benchmarks/validity/noisy_hypotheses.py`.
+_TAIL_QUANTILE = 0.98  # of the hypotheses' variance ratios; it moves once 2% of them are noisier
 _MIN_TAIL_EXCESS = 1.3  # the tail's length over its median in the shuffles
 # Removing covariates smears an outlier over the samples, which shortens the shuffles' tails.
 _MIN_TAIL_EXCESS_WITH_COVARIATES = 1.5
-_ROWS_FOR_MIN_EXCESS = 1500  # with fewer rows the tail varies more, and must be longer still
+_HYPOTHESES_FOR_MIN_EXCESS = 1500  # with fewer, the tail varies more, and must be longer still
 _N_SHUFFLES, _MAX_LONGER_TAILS = 99, 1  # a permutation test at the 2% level
 _MIN_UNITS = 9  # with fewer, there are too few arrangements to tell the excess from chance
 _MAX_SIDE_SIZE = 24  # a larger side estimates its own variances well enough
-_MIN_ROWS = 200  # so that the quantile rests on four rows or more
+_MIN_HYPOTHESES = 200  # so that the quantile rests on four or more
 _MAX_PROBE_VALUES = 40_000
-_MAX_F_OF_NULL_ROW = 4  # |t| up to 2
+_MAX_F_OF_NULL_HYPOTHESIS = 4  # |t| up to 2
 
 MIN_BOOTSTRAP_GROUP = 3  # samples; a group of two has only three distinct resamples
 
@@ -45,12 +45,12 @@ class _IndependentUnits(NamedTuple):
     blocks: Array
 
 
-def warn_of_noisy_rows(matrix: Matrix, model: Model) -> Caveats:
+def warn_of_noisy_hypotheses(matrix: Matrix, model: Model) -> Caveats:
     """Warn if some hypotheses are much noisier on a small side of the contrast than on the rest.
 
     The warning never stops a run, because real effects often come with such noise.
     """
-    if not _has_noisy_rows(matrix, model):
+    if not _are_some_hypotheses_noisier_on_small_side(matrix, model):
         return ()
     text = (
         "some hypotheses are much noisier on one side of the contrast, which no weight on the "
@@ -68,13 +68,13 @@ def warn_of_noisy_rows(matrix: Matrix, model: Model) -> Caveats:
     return (warn_as_interpretation_caveat(text),)
 
 
-def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
-    """Return whether the rows' variance ratios have a longer upper tail than chance allows."""
+def _are_some_hypotheses_noisier_on_small_side(matrix: Matrix, model: Model) -> bool:
+    """Return whether the hypotheses' variance ratios have a longer upper tail than chance allows."""
     if not model.has_constant or model.n_tested == 0 or model.df < 2:
         return False
     if model.blocks_are_subjects and model.n_tested > 1:
         return False
-    if len(model.blocks) > _MAX_PROBE_VALUES // _MIN_ROWS:  # the probe would have too few rows
+    if len(model.blocks) > _MAX_PROBE_VALUES // _MIN_HYPOTHESES:  # the probe would have too few
         return False
     units = (
         _subjects_of_contrast(model) if model.blocks_are_subjects else _samples_of_contrast(model)
@@ -84,8 +84,8 @@ def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
     small_sides = np.flatnonzero((sizes >= 2) & (sizes <= min(n_units / 2, _MAX_SIDE_SIZE)))
     if n_units < _MIN_UNITS or len(small_sides) == 0:
         return False
-    values = _rows_without_effect(matrix, model) @ units.weights
-    if len(values) < _MIN_ROWS:
+    values = _hypotheses_without_effect(matrix, model) @ units.weights
+    if len(values) < _MIN_HYPOTHESES:
         return False
     is_on_side = units.sides[:, None] == small_sides
     # Each shuffle is fitted again, since the fit ties the residuals of a small group together.
@@ -100,13 +100,13 @@ def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
         if n_longer > _MAX_LONGER_TAILS:
             return False
     min_excess = _MIN_TAIL_EXCESS_WITH_COVARIATES if model.has_covariates else _MIN_TAIL_EXCESS
-    # The logarithm of a quantile has an error that grows as 1/√rows.
-    min_excess **= max(1, np.sqrt(_ROWS_FOR_MIN_EXCESS / len(values)))
+    # The logarithm of a quantile has an error that grows as 1/√(hypotheses).
+    min_excess **= max(1, np.sqrt(_HYPOTHESES_FOR_MIN_EXCESS / len(values)))
     return bool(observed > min_excess * np.median(shuffled))
 
 
-def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
-    """Return complete rows (rows × samples) that show little effect, less their covariates.
+def _hypotheses_without_effect(matrix: Matrix, model: Model) -> Array:
+    """Return hypotheses × samples for those without gaps or a clear effect, less the covariates.
 
     Only a null hypothesis can be a false discovery, and a real effect would count as noise in the
     shuffles.
@@ -119,7 +119,7 @@ def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
     ]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)
     residual = (adjusted**2).sum(axis=1) - explained
-    return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_ROW * residual / model.df]
+    return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_HYPOTHESIS * residual / model.df]
 
 
 def _samples_of_contrast(model: Model) -> _IndependentUnits:
@@ -155,10 +155,11 @@ def _subjects_of_contrast(model: Model) -> _IndependentUnits:
 
 
 def _variance_ratio_tail_length(residuals: Array, is_on_side: Array) -> float:
-    """Return a high quantile of the rows' variance ratios over their median, for the worst side.
+    """Return a high quantile of the variance ratios over their median, for the worst side.
 
-    `residuals` is rows × units, and `is_on_side` is units × sides. A row's ratio is its variance on
-    a side over its variance elsewhere. Dividing by the median leaves out what weights can mend.
+    `residuals` is hypotheses × units, and `is_on_side` is units × sides. A hypothesis's ratio is
+    its variance on a side over its variance elsewhere. Dividing by the median leaves out what
+    weights can mend.
     """
     squares = residuals**2 + 1e-12  # tied values would give a variance of 0
     ratios = (squares @ is_on_side) / (squares @ ~is_on_side)

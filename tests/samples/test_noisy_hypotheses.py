@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.samples._noisy_rows import _TAIL_QUANTILE, _variance_ratio_tail_length
+from posthoc.samples._noisy_hypotheses import _TAIL_QUANTILE, _variance_ratio_tail_length
 from tests.helpers.strategies import seeds
 
 CAVEAT = "much noisier on one side"
