@@ -25,8 +25,8 @@ from posthoc.analysis._options import AnalysisOptions
 from posthoc.analysis.inputs._base import PreparedAnalysis
 from posthoc.analysis.inputs._choice import choose_input_handler
 from posthoc.analysis.inputs._samples import plan_and_run_test
-from posthoc.analysis.study._question import question_from_options
-from posthoc.analysis.study._reading import StudySamples, allow_missing_values_in_tests
+from posthoc.analysis.study._question import requested_design_from_options
+from posthoc.analysis.study._reading import StudyMeasurements, allow_missing_values_in_tests
 from posthoc.families import method_and_test_of
 from posthoc.io import NameMatcher
 from posthoc.samples import (
@@ -34,7 +34,7 @@ from posthoc.samples import (
     are_counts,
     as_matrix,
     drop_faint_voxels,
-    filter_and_normalise_counts,
+    filtered_log_cpm_matrix,
 )
 
 SOURCES = ("yeast", "leukemia", "emotion", "pickrell")
@@ -67,7 +67,7 @@ def noise(source: str, with_faint_places: bool = False) -> Matrix:
 def centred_noise(source: str) -> tuple[Matrix, np.ndarray]:
     """The noise on its log scale, and the means that were taken off."""
     X = noise(source)
-    X = filter_and_normalise_counts(X, None) if are_counts(X) else X
+    X = filtered_log_cpm_matrix(X, None) if are_counts(X) else X
     means = X.data.mean(axis=0)
     return Matrix(X.data - means, geometry=X.geometry, kind="log", is_masked=True), means
 
@@ -108,12 +108,12 @@ def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> PreparedAnalysis
             (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
         )
     X, kind = replace(X, sheet=sheet), "counts" if are_counts(X) else None
-    question = question_from_options(request.design)
+    question = requested_design_from_options(request.design)
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
     samples = {level: X.take(rows) for level, rows in subsets.items()}
     samples = allow_missing_values_in_tests(samples) if question.statistic_spec.gaps else samples
     found = plan_and_run_test(
-        StudySamples(samples, kind), question, request, matcher, with_summaries=False
+        StudyMeasurements(samples, kind), question, request, matcher, with_summaries=False
     )
     draws = DRAWS * len(found.plan.design.fits)
     return replace(found, plan=found.plan.with_options("calibration", n_permutations=draws, jobs=1))

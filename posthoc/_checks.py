@@ -71,7 +71,7 @@ def as_floats(values: object, name: str) -> Array:
         raise InputError(f"{name} must hold numbers only: {error}") from None
 
 
-def check_whole_numbers(values: object, name: str) -> Array:
+def check_count_array(values: object, name: str) -> Array:
     """Return the values as an int64 array, or refuse them unless they are all counts."""
     floats = as_floats(values, name)
     for bad, fault in (

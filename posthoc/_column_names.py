@@ -99,7 +99,7 @@ def contrast_in_pvalue_name(name: str) -> str:
     )
 
 
-def split_stem_and_contrast(name: str, stems: list[str]) -> tuple[int, str] | None:
+def stem_index_and_contrast(name: str, stems: list[str]) -> tuple[int, str] | None:
     """Split a column's name into one of `stems` and a contrast, or return None if none occurs.
 
     Return the index in `stems` of the longest stem that the name holds as whole words, and the rest
@@ -121,9 +121,9 @@ def log_base_for_ratio_column(name: str) -> str | None:
     """
     if re.search(r"log|\bln", _as_lowercase_phrase(name)):
         return None
-    if split_stem_and_contrast(name, known.RATIO_KEYS):
+    if stem_index_and_contrast(name, known.RATIO_KEYS):
         return "e"
-    return "2" if split_stem_and_contrast(name, known.FOLD_CHANGE_KEYS) else None
+    return "2" if stem_index_and_contrast(name, known.FOLD_CHANGE_KEYS) else None
 
 
 def to_unicode_nfc(text: str) -> str:

@@ -13,7 +13,12 @@ from itertools import islice
 from types import ModuleType
 from typing import Any
 
-from posthoc._remedies import OptionValue, option, options_in_message, render_options_as_keywords
+from posthoc._remedies import (
+    OptionValue,
+    option,
+    options_in_message,
+    render_options_as_keywords,
+)
 
 _INTERNAL_MODULE_PREFIXES = (
     "posthoc.",
@@ -47,7 +52,7 @@ class MessageWithOptions(Exception):
         return {name: next(v for n, v in advised if n == name) for name, _ in advised}
 
 
-def note(message: str, **display_flags: bool) -> None:
+def log_note(message: str, **display_flags: bool) -> None:
     """Log what was done, at INFO level.
 
     The log record also carries the message with its options marked, and the `display_flags`, which
@@ -56,7 +61,7 @@ def note(message: str, **display_flags: bool) -> None:
     if _is_muted.get():
         return
     if (pending := _deferred_messages.get()) is not None:
-        pending.append(partial(note, message, **display_flags))
+        pending.append(partial(log_note, message, **display_flags))
         return
     logging.getLogger("posthoc").info(
         render_options_as_keywords(message), extra={"with_option_marks": message, **display_flags}
@@ -121,9 +126,9 @@ def defer_messages_until_success() -> Iterator[None]:
         issue_message()
 
 
-def note_immediately(message: str) -> None:
+def log_note_immediately(message: str) -> None:
     """Log a note that the command prints at once, since long work follows."""
-    note(message, at_once=True)
+    log_note(message, at_once=True)
 
 
 def warn(message: str, *, is_caveat: bool = False) -> None:
@@ -167,7 +172,7 @@ def quote_examples(values: Iterable[Any], limit: int = 4) -> str:
     return ", ".join(shown) + (", …" if len(first) > limit else "")
 
 
-def import_optional(module: str, extra: str) -> ModuleType:
+def import_optional_module(module: str, extra: str) -> ModuleType:
     """Import and return an optional module, or raise an error that names the `extra` to install."""
     try:
         return importlib.import_module(module)

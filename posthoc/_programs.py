@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Program:
+class ProgramColumnNames:
     """The column names in the result tables of one program, such as DESeq2.
 
     A table is its output if it has all the `identifying_columns`. Each `…_columns` field lists
@@ -25,24 +25,26 @@ class Program:
 
 
 PROGRAMS = [
-    Program("limma", "aveexpr adjpval", "pvalue", "logfc"),
-    Program("DESeq2", "basemean lfcse", "pvalue", "log2foldchange"),
-    Program("edgeR", "logcpm fdr", "pvalue", "logfc"),
-    Program("sleuth", "targetid qval", "pval", "b", "targetid"),
+    ProgramColumnNames("limma", "aveexpr adjpval", "pvalue", "logfc"),
+    ProgramColumnNames("DESeq2", "basemean lfcse", "pvalue", "log2foldchange"),
+    ProgramColumnNames("edgeR", "logcpm fdr", "pvalue", "logfc"),
+    ProgramColumnNames("sleuth", "targetid qval", "pval", "b", "targetid"),
     # Seurat makes repeated row names unique, and keeps the true ones in `gene`.
-    Program("Seurat", "pval cluster gene", "pval", "avglog2fc avglogfc", "gene"),
-    Program("scanpy", "names pvals", "pvals", "logfoldchanges", "names"),
-    Program("SAIGE", "markerid pvalue", "pvalue", "beta", "markerid", has_one_contrast=True),
-    Program(
+    ProgramColumnNames("Seurat", "pval cluster gene", "pval", "avglog2fc avglogfc", "gene"),
+    ProgramColumnNames("scanpy", "names pvals", "pvals", "logfoldchanges", "names"),
+    ProgramColumnNames(
+        "SAIGE", "markerid pvalue", "pvalue", "beta", "markerid", has_one_contrast=True
+    ),
+    ProgramColumnNames(
         "BOLT-LMM", "snp pboltlmminf", "pboltlmm pboltlmminf", "beta", "snp", has_one_contrast=True
     ),
-    Program(
+    ProgramColumnNames(
         "METAL", "markername allele1 direction", "pvalue logp", "effect", "markername", "log10"
     ),
-    Program("REGENIE", "genpos log10p", "log10p", "beta", "id"),
-    Program("PLINK 2", "chrom id obsct", "p log10p neglog10p", "beta or", "id"),
-    Program("PLINK", "chr snp", "p unadj", "beta or", "snp"),
-    Program("GWAS-SSF", "chromosome basepairlocation", "pvalue neglog10pvalue", "beta"),
+    ProgramColumnNames("REGENIE", "genpos log10p", "log10p", "beta", "id"),
+    ProgramColumnNames("PLINK 2", "chrom id obsct", "p log10p neglog10p", "beta or", "id"),
+    ProgramColumnNames("PLINK", "chr snp", "p unadj", "beta or", "snp"),
+    ProgramColumnNames("GWAS-SSF", "chromosome basepairlocation", "pvalue neglog10pvalue", "beta"),
 ]
 
 # The test behind a table that has all these columns, as `PValueOrigin` names it.

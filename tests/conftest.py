@@ -96,7 +96,7 @@ def blank_figures(request):
 @pytest.fixture
 def quick(monkeypatch):
     """Leaves out the figures and the page of `analyze`, which take most of the time."""
-    monkeypatch.setattr(_results.Results, "file_writer_batches", lambda *given: {})
+    monkeypatch.setattr(_results.AnalysisOutputs, "file_writer_batches", lambda *given: {})
 
 
 @pytest.fixture

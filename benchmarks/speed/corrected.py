@@ -18,7 +18,7 @@ from scipy import stats
 
 import posthoc as ph
 from benchmarks._measure import data_folder
-from posthoc.calibration import null_draws_of_each_kind
+from posthoc.calibration import required_null_draw_sets
 from posthoc.neuro._internal import fwer_pvalues_of_clusters
 from posthoc.samples import drop_faint_voxels
 
@@ -47,7 +47,7 @@ def main() -> None:
     found = ph.neuro.clusters(family, THRESHOLD, connectivity=6)  # as nilearn joins voxels
     ours, table = timed(
         lambda: fwer_pvalues_of_clusters(
-            family, found, null_draws_of_each_kind(test, DRAWS, None, 0)
+            family, found, required_null_draw_sets(test, DRAWS, None, 0)
         )
     )
 

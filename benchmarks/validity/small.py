@@ -30,7 +30,7 @@ from benchmarks._noise import (
     tally,
 )
 from posthoc.analysis._effects import build_planned_effect_bounds
-from posthoc.families import standard_errors_and_pvalue_limits
+from posthoc.families import errors_and_largest_passing_pvalues
 from posthoc.hypotheses import two_sided_t_pvalues
 from posthoc.samples import Matrix
 
@@ -68,7 +68,7 @@ def with_effects(sizes: tuple[int, int], paired: bool, rng: Generator) -> tuple[
     data += np.outer(sheet["g"] == "b", truth)
     found = prepared(replace(X, data=data), sheet, group="g", pair="pair" if paired else None)
     effects = build_planned_effect_bounds(found, 0.05)
-    errors, thresholds = standard_errors_and_pvalue_limits(effects)
+    errors, thresholds = errors_and_largest_passing_pvalues(effects)
     of_errors = np.sort(
         two_sided_t_pvalues(np.abs(errors.estimates - truth) / errors.se, errors.df)
     )

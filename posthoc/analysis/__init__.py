@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
-    from posthoc.analysis._adjust import table_with_adjusted_pvalues
+    from posthoc.analysis._adjust import read_table_and_adjust_pvalues
     from posthoc.analysis._analyze import Analysis, analyze, run_analysis
     from posthoc.analysis._brain import load_family_with_clusters
     from posthoc.analysis._calibration import (
-        calibrate_with_options,
+        calibrate_family_with_options,
         check_calibration_options,
         learn_template_with_options,
     )
     from posthoc.analysis._data import InputData
-    from posthoc.analysis._demo import compare_demo_bounds, write_demo_study
+    from posthoc.analysis._demo import demo_simes_versus_calibrated_table, write_demo_study
     from posthoc.analysis._effects import describe_effect_filter_limitation
     from posthoc.analysis._opening import (
         read_family,
@@ -30,18 +30,18 @@ if TYPE_CHECKING:
         CountTestOptions,
         DesignOptions,
         EffectOptions,
+        FamilyMethodOptions,
         FileOptions,
         GeneOptions,
         HelpSection,
-        MethodOptions,
-        NameOptions,
-        ProcedureOptions,
+        MultipleTestingOptions,
+        NameMatchingOptions,
         RegionOptions,
+        ResultTableOptions,
         SelectionOptions,
         SetOptions,
-        TableOptions,
         non_default_options,
-        refuse_options,
+        refuse_options_if_set,
     )
     from posthoc.analysis._selection import selection_mask
     from posthoc.analysis._sources import (
@@ -55,7 +55,7 @@ if TYPE_CHECKING:
         detailed_set_table,
         plot_point_labels,
         restrict_sets_to_selection,
-        selection_table,
+        selected_hypotheses_table,
         set_bounds_table,
     )
     from posthoc.analysis.study._test import read_and_test_study, read_test

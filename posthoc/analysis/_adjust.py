@@ -9,34 +9,34 @@ import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import (
     CountTestOptions,
     FileOptions,
-    ProcedureOptions,
-    TableOptions,
-    refuse_options,
+    MultipleTestingOptions,
+    ResultTableOptions,
+    refuse_options_if_set,
 )
 from posthoc.io import (
-    DecodedText,
+    DecodedTextReader,
+    FileSource,
     ReadOptions,
-    Source,
-    Table,
+    TableReader,
     choose_result_columns,
     open_result_table,
-    read_results_from_table,
+    read_results_and_row_mask,
 )
 from posthoc.procedures import PROCEDURES, Rejections, adjust, reject
 from posthoc.stats import DiscreteTest, binomial, fisher_exact
 
 
-def table_with_adjusted_pvalues(
+def read_table_and_adjust_pvalues(
     table: Path,
-    options: ProcedureOptions,
+    options: MultipleTestingOptions,
     count_options: CountTestOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
     *,
     as_text: bool,
@@ -50,7 +50,7 @@ def table_with_adjusted_pvalues(
     procedure = PROCEDURES[check_choice(method, option("method"), PROCEDURES)]
     new_columns: dict[str, Array] = {}
     if count_options.counts is None:
-        refuse_options(f"needs {option('counts')}", **vars(count_options))
+        refuse_options_if_set(f"needs {option('counts')}", **vars(count_options))
         if procedure.discrete:
             raise InputError(
                 f"{method} needs the tests' null distributions; give {option('counts')}"
@@ -65,7 +65,7 @@ def table_with_adjusted_pvalues(
             table_options.effect_column,
             table_options.p_scale,
         )
-        frame, is_kept = read_results_from_table(
+        frame, is_kept = read_results_and_row_mask(
             input_table,
             replace(column_choice, effect=None),
             table_options.filters,
@@ -73,16 +73,16 @@ def table_with_adjusted_pvalues(
         )
         tested: Array | DiscreteTest = frame["pvalue"].to_numpy()
     else:
-        refuse_options("does not apply to counts", **vars(table_options))
+        refuse_options_if_set("does not apply to counts", **vars(table_options))
         input_table, test = _read_and_test_counts(
-            Source(table), count_options.counts.split(","), count_options, file_options
+            FileSource(table), count_options.counts.split(","), count_options, file_options
         )
         tested, new_columns["pvalue"], is_kept = test, test.pvalue, np.ones(len(test.pvalue), bool)
     keywords: dict[str, Any] = {
         n: v for n, v in {"k": options.k, "lambda_": options.lambda_}.items() if v is not None
     }
     if weight_column is not None:
-        refuse_options(
+        refuse_options_if_set(
             f"cannot be used with {option('weight_column')}", n_tests=table_options.n_tests
         )
         weights = input_table.read_columns(
@@ -96,15 +96,15 @@ def table_with_adjusted_pvalues(
         new_columns[f"rejected_{method}"] = (
             pd.Series(result.rejected, dtype=object).mask(np.isnan(result.pvalue)).to_numpy()
         )
-    note(repr(result).replace("\n  ", "\n"))
-    return _table_with_new_columns(
+    log_note(repr(result).replace("\n  ", "\n"))
+    return _text_table_with_new_columns(
         input_table, is_kept, new_columns, input_table.decimal == "," and as_text
     ), result
 
 
 def _read_and_test_counts(
-    source: Source, names: list[str], count_options: CountTestOptions, file_options: FileOptions
-) -> tuple[Table, DiscreteTest]:
+    source: FileSource, names: list[str], count_options: CountTestOptions, file_options: FileOptions
+) -> tuple[TableReader, DiscreteTest]:
     """Read the columns of counts in `names`, and return the table and the test of its rows.
 
     Four columns get Fisher's exact test. Two columns, or one with a column of trials, get a
@@ -116,8 +116,8 @@ def _read_and_test_counts(
             f"{option('trials')}"
         )
     names += [] if count_options.trials is None else [count_options.trials]
-    table = Table(
-        DecodedText(source, ReadOptions(**vars(file_options))),
+    table = TableReader(
+        DecodedTextReader(source, ReadOptions(**vars(file_options))),
         file_options.decimal,
         is_header=lambda h: normalise_column_name(names[0]) in map(normalise_column_name, h),
     )
@@ -131,7 +131,9 @@ def _read_and_test_counts(
             cells.lines[row],
         )
     if len(names) == 4:
-        refuse_options("applies only to the binomial test", probability=count_options.probability)
+        refuse_options_if_set(
+            "applies only to the binomial test", probability=count_options.probability
+        )
         return table, fisher_exact(counts, alternative, mid_p=count_options.mid_p)
     trials = counts.sum(axis=1) if count_options.trials is None else counts[:, 1]
     if len(lines := cells.lines[counts[:, 0] > trials]):
@@ -142,8 +144,8 @@ def _read_and_test_counts(
     )
 
 
-def _table_with_new_columns(
-    table: Table, is_kept: Array, new_columns: dict[str, Array], has_decimal_comma: bool
+def _text_table_with_new_columns(
+    table: TableReader, is_kept: Array, new_columns: dict[str, Array], has_decimal_comma: bool
 ) -> pd.DataFrame:
     """Return the table's cells as text, with the new columns filled in for the `is_kept` rows."""
     cells = table.read_columns(range(len(table.header))).text

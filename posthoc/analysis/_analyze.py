@@ -13,7 +13,7 @@ from typing import Any, Unpack, get_type_hints
 import pandas as pd
 
 from posthoc._checks import integer_seed_from_rng, resolve_n_jobs
-from posthoc._errors import InputError, collect_warnings, note_immediately
+from posthoc._errors import InputError, collect_warnings, log_note_immediately
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import rename_options_for_analyze, render_options_as_keywords
 from posthoc._types import PathLike
@@ -23,24 +23,27 @@ from posthoc.analysis._brain import (
     load_requested_atlas,
     with_cluster_fwer_pvalues,
 )
-from posthoc.analysis._calibration import calibrate_with_options, calibrate_with_regions
+from posthoc.analysis._calibration import (
+    calibrate_family_with_options,
+    calibrate_family_with_regions,
+)
 from posthoc.analysis._data import DataLike, InputData, wrap_input_data
 from posthoc.analysis._effects import build_effect_bounds_for_family
 from posthoc.analysis._keyword_types import AnalyzeKeywords
 from posthoc.analysis._keywords import (
+    add_options_to_docstring,
     build_option_group,
-    document_keywords,
     refuse_unknown_keywords,
 )
-from posthoc.analysis._options import CALIBRATION_METHODS, AnalysisOptions, refuse_options
-from posthoc.analysis._plan import without_large_regions
+from posthoc.analysis._options import CALIBRATION_METHODS, AnalysisOptions, refuse_options_if_set
+from posthoc.analysis._plan import drop_large_regions_if_minority
 from posthoc.analysis._sources import (
     build_family,
     make_name_matcher,
     read_fixed_regions,
     read_genomic_positions,
     read_sets_for_hypotheses,
-    regions_along_chromosomes,
+    region_tree_along_chromosomes,
 )
 from posthoc.analysis.inputs._base import PreparedAnalysis, PValueSource
 from posthoc.analysis.inputs._choice import choose_input_handler
@@ -49,7 +52,7 @@ from posthoc.analysis.outputs._folder import OutputFolderContents
 from posthoc.analysis.outputs._joint_results import build_multi_contrast_results
 from posthoc.analysis.outputs._list_results import build_non_brain_results
 from posthoc.analysis.outputs._ownership import unedited_output_files
-from posthoc.analysis.outputs._results import AnalysisBounds, Results
+from posthoc.analysis.outputs._results import AnalysisBounds, AnalysisOutputs
 from posthoc.calibration import CALIBRATED_RULE, separate_contrast_tests
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
@@ -133,7 +136,7 @@ class Analysis:
         )
 
 
-@document_keywords(*get_type_hints(AnalysisOptions).values())
+@add_options_to_docstring(*get_type_hints(AnalysisOptions).values())
 def analyze(
     data: DataLike, output: PathLike | None = None, **options: Unpack[AnalyzeKeywords]
 ) -> Analysis:
@@ -196,7 +199,7 @@ def _rename_keyword_aliases(options: dict[str, Any]) -> dict[str, Any]:
     """
     for keyword, flag in (("rng", "seed"), ("n_jobs", "jobs")):
         if (value := options.pop(keyword, None)) is not None:
-            refuse_options(
+            refuse_options_if_set(
                 f"means the same as {keyword}=; give one of them", **{flag: options.get(flag)}
             )
             options[flag] = integer_seed_from_rng(value) if keyword == "rng" else value
@@ -239,7 +242,10 @@ def run_analysis(
             outputs.write(
                 draft, folder, resolve_n_jobs(request.calibration.jobs) if may_fork else 1
             )
-    results, lines = outputs.results, tuple(map(render_options_as_keywords, outputs.plan.lines))
+    results, lines = (
+        outputs.results,
+        tuple(map(render_options_as_keywords, outputs.plan.explanation_lines)),
+    )
     family, effects = results.bounds.family, results.bounds.effects
     return Analysis(family, lines, outputs.findings, results.all_tables, folder, effects, outputs)
 
@@ -256,13 +262,13 @@ def _add_untested_count_to_plan(prepared: PreparedAnalysis) -> PreparedAnalysis:
     reason = "too many missing values, or never vary" if prepared.plan.design else "no p-value"
     line = f"Untested: {untested:,} of {hypotheses.n:,} hypotheses, which have {reason}."
     if prepared.untested_message is None and untested >= NOTABLE_UNTESTED_SHARE * hypotheses.n:
-        noun = "tests" if hypotheses.parts else hypotheses.noun
+        noun = "tests" if hypotheses.parts else hypotheses.plural_noun
         text = f"{untested:,} of {hypotheses.n:,} {noun} have {reason}, and are not tested"
         prepared = replace(prepared, untested_message=text)
     return replace(prepared, plan=prepared.plan.with_steps(line))
 
 
-def _compute_results(prepared: PreparedAnalysis) -> Results:
+def _compute_results(prepared: PreparedAnalysis) -> AnalysisOutputs:
     """Build the reference family and effect bounds, and return the findings, tables and figures.
 
     Sets and atlases are read first, so that a fault in them shows before the slow calibration.
@@ -289,13 +295,13 @@ def _compute_results(prepared: PreparedAnalysis) -> Results:
             regions = (
                 None
                 if request.method.zeta is None
-                else regions_along_chromosomes(positions, request.layout)
+                else region_tree_along_chromosomes(positions, request.layout)
             )
         # A file that gives both regions and sets is read only once, since it may be a pipe.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
         sets = {"": regions} if are_sets else _read_sets_per_contrast(parts, prepared)
         if request.method.zeta == CALIBRATED_RULE:
-            regions = without_large_regions(regions, hypotheses)
+            regions = drop_large_regions_if_minority(regions, hypotheses)
         elif request.method.zeta is None:
             regions = None
     family = build_planned_family(prepared, regions)
@@ -304,13 +310,13 @@ def _compute_results(prepared: PreparedAnalysis) -> Results:
         family, effects, request, prepared.untested_message, positions=positions
     )
 
-    def results_for_contrast(name: str, bounds: AnalysisBounds) -> Results:
+    def results_for_contrast(name: str, bounds: AnalysisBounds) -> AnalysisOutputs:
         """Return the results of one contrast. Its name is "" if it is the only one."""
         key = name or next(iter(prepared.row_summaries), "")  # the only contrast has no name here
         bounds = replace(bounds, row_summaries=prepared.row_summaries.get(key))
         if has_brain_geometry(hypotheses):
             clusters = find_clusters_or_areas(bounds.family, request.brain, atlas)
-            test = _test_for_contrast(data, name)
+            test = _test_result_for_contrast(data, name)
             return build_brain_results(
                 bounds, with_cluster_fwer_pvalues(clusters, test, request.calibration)
             )
@@ -332,7 +338,7 @@ def _compute_results(prepared: PreparedAnalysis) -> Results:
     return results.with_sample_overview(prepared.sample_tables, prepared.suspect_columns)
 
 
-def _test_for_contrast(data: PValueSource, contrast: str) -> TestResult | None:
+def _test_result_for_contrast(data: PValueSource, contrast: str) -> TestResult | None:
     """Return the test of the named contrast, or None if the input holds no such separate test.
 
     The name is "" if there is only one contrast.
@@ -389,13 +395,13 @@ def build_planned_family(
         inherit_caveats_and_warn(
             hypotheses_from(data).caveats, "permutation" if is_calibrated else "alone"
         )
-    note_immediately("\n  ".join(["Plan", *plan.lines]))
+    log_note_immediately("\n  ".join(["Plan", *plan.explanation_lines]))
     if isinstance(data, TestResult) and method.method in CALIBRATION_METHODS:
         alpha = 0.05 if method.alpha is None else method.alpha
         if regions is not None and method.zeta == CALIBRATED_RULE:
-            return calibrate_with_regions(data, regions, alpha, plan.request.calibration)
+            return calibrate_family_with_regions(data, regions, alpha, plan.request.calibration)
         # With fixed regions, the thresholds get half of α, and `build_family` gives them the rest.
-        data = calibrate_with_options(
+        data = calibrate_family_with_options(
             data, alpha / (1 if regions is None else 2), plan.request.calibration, method.method
         )
         method = replace(method, method=None, template=None, alpha=alpha)

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._calibration import open_null_draws
-from posthoc.analysis._effects import family_for_effect_size
+from posthoc.analysis._effects import effect_size_family_and_bounds
 from posthoc.analysis._options import (
     BrainOptions,
     CalibrationOptions,
     ClusterDisplayOptions,
     EffectOptions,
-    MethodOptions,
-    refuse_options,
+    FamilyMethodOptions,
+    refuse_options_if_set,
 )
 from posthoc.analysis._sources import build_family, load_saved_bounds
 from posthoc.families import EffectBounds, ReferenceFamily, copy_with_geometry
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import InMemorySource, Source
+from posthoc.io import FileSource, InMemorySource
 from posthoc.neuro import (
     Atlas,
     Clusters,
@@ -42,7 +42,7 @@ from posthoc.neuro._internal import (
     fwer_pvalues_of_clusters,
     has_image_extension,
     paper_table_cells_and_caption,
-    peaks_to_report,
+    peak_table_for_paper,
     require_brain_geometry,
 )
 from posthoc.stats import TestResult, count_possible_draws
@@ -55,7 +55,7 @@ DEFAULT_CLUSTER_THRESHOLD = "3.1"
 
 
 @dataclass(frozen=True)
-class FamilyWithClusters:
+class FamilyWithClustersOrAreas:
     """A reference family on a brain, with its clusters or atlas areas."""
 
     family: ReferenceFamily
@@ -63,7 +63,7 @@ class FamilyWithClusters:
     input_atlas: Atlas | None  # the user's atlas, whether the rows are clusters or its areas
 
     @property
-    def labelling_atlas(self) -> Atlas | None:
+    def atlas_for_naming_clusters(self) -> Atlas | None:
         """The atlas that names the clusters' locations, or None if the rows are its areas."""
         return self.input_atlas if "threshold" in self.clusters.table else None
 
@@ -78,13 +78,13 @@ class FamilyWithClusters:
         table, family_and_clusters = self.clusters.table.copy(), (self.family, self.clusters)
         text_columns = {}
         if display_options.peaks is not None:
-            peaks = peaks_to_report(
+            peaks = peak_table_for_paper(
                 *family_and_clusters, display_options.peaks, display_options.peak_distance, None
             )
             text_columns["sub_peaks"] = describe_secondary_peaks(peaks)
-        if with_area_shares and self.labelling_atlas is not None:
+        if with_area_shares and self.atlas_for_naming_clusters is not None:
             text_columns["area_shares"] = describe_area_shares(
-                area_shares(*family_and_clusters, self.labelling_atlas)
+                area_shares(*family_and_clusters, self.atlas_for_naming_clusters)
             )
         for column, texts in text_columns.items():
             table[column] = [texts.get(name, "") for name in table.index]
@@ -100,7 +100,7 @@ class FamilyWithClusters:
             self.clusters,
             peaks,
             display_options.peak_distance,
-            self.labelling_atlas,
+            self.atlas_for_naming_clusters,
             with_p,
         )
 
@@ -127,26 +127,26 @@ class FamilyWithClusters:
 
 def load_family_with_clusters(
     paths: list[Path],
-    method_options: MethodOptions,
+    method_options: FamilyMethodOptions,
     brain_options: BrainOptions,
     effect_options: EffectOptions,
-) -> FamilyWithClusters:
+) -> FamilyWithClustersOrAreas:
     """Read a brain map or a saved file, and return its family with its clusters or atlas areas."""
     atlas = load_requested_atlas(brain_options, method_options)
     data: ReferenceFamily | EffectBounds | StatisticMap
     if len(paths) > 1 or has_image_extension(paths[0]):
         data = read_statistic_map(paths, brain_options)
     else:
-        data = attach_mesh_to_saved_bounds(load_saved_bounds(Source(paths[0])), brain_options)
+        data = attach_mesh_to_saved_bounds(load_saved_bounds(FileSource(paths[0])), brain_options)
         if hypotheses_from(data).parts is not None:
             raise InputError(f"{paths[0]} holds several contrasts; analyze gives a file for each")
     if effect_options.beyond is None and not isinstance(data, EffectBounds):
-        refuse_options(f"needs {option('beyond')} here", side=effect_options.side)
+        refuse_options_if_set(f"needs {option('beyond')} here", side=effect_options.side)
         family = build_family(
             data, method_options, atlas_areas_as_regions(atlas, data, method_options)
         )
     else:
-        family, _ = family_for_effect_size(data, method_options, effect_options)
+        family, _ = effect_size_family_and_bounds(data, method_options, effect_options)
     return find_clusters_or_areas(family, brain_options, atlas)
 
 
@@ -159,7 +159,7 @@ def attach_mesh_to_saved_bounds(
     """
     fixed = ("mask", "map_type", "df", "alternative", "sub_brick", "effect_map")
     reason = "does not apply to a saved file, in which it is fixed"
-    refuse_options(reason, **{name: vars(brain_options)[name] for name in fixed})
+    refuse_options_if_set(reason, **{name: vars(brain_options)[name] for name in fixed})
     if brain_options.mesh is None:
         return bounds
     return copy_with_geometry(
@@ -168,11 +168,11 @@ def attach_mesh_to_saved_bounds(
 
 
 def load_requested_atlas(
-    brain_options: BrainOptions, method_options: MethodOptions
+    brain_options: BrainOptions, method_options: FamilyMethodOptions
 ) -> Atlas | None:
     """Return the atlas that the options give, reading it if needed, or None if there is none."""
     if brain_options.atlas is not None and isinstance(atlas := brain_options.atlas[0], Atlas):
-        refuse_options(
+        refuse_options_if_set(
             "does not apply to an atlas that is already read",
             labels=brain_options.labels,
             atlas_map=brain_options.atlas_map,
@@ -190,7 +190,7 @@ def load_requested_atlas(
             threshold=brain_options.atlas_threshold,
             atlas_map=brain_options.atlas_map,
         )
-    refuse_options(
+    refuse_options_if_set(
         f"needs {option('atlas')}",
         labels=brain_options.labels,
         atlas_map=brain_options.atlas_map,
@@ -201,7 +201,7 @@ def load_requested_atlas(
 
 
 def atlas_areas_as_regions(
-    atlas: Atlas | None, data: Any, method_options: MethodOptions
+    atlas: Atlas | None, data: Any, method_options: FamilyMethodOptions
 ) -> dict[str, Array] | None:
     """Return the atlas's areas as fixed regions if `zeta` or `combine` is set, or else None."""
     return (
@@ -227,7 +227,7 @@ def read_statistic_map(images: list[Any], brain_options: BrainOptions) -> Statis
 
 def find_clusters_or_areas(
     family: ReferenceFamily, brain_options: BrainOptions, atlas: Atlas | None
-) -> FamilyWithClusters:
+) -> FamilyWithClustersOrAreas:
     """Find the clusters or atlas areas that the options ask for, and return them with the family.
 
     A `threshold` gives the clusters above it. Without one, `min_tdp` gives the largest clusters
@@ -235,7 +235,9 @@ def find_clusters_or_areas(
     `min_size`, `min_true` or `min_tdp` are left out.
     """
     geometry = require_brain_geometry(family)
-    note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
+    log_note(
+        f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values"
+    )
     if brain_options.min_tdp is not None and not brain_options.threshold:
         tree = ClusterTree(family, connectivity=brain_options.connectivity)
         regions = tree.largest(brain_options.min_tdp, atlas=atlas)
@@ -244,7 +246,7 @@ def find_clusters_or_areas(
         regions.table.attrs["connectivity"] = brain_options.connectivity
     else:
         if not brain_options.threshold:
-            note(
+            log_note(
                 f"clusters are cut at {DEFAULT_CLUSTER_THRESHOLD}; the bounds are as valid at any "
                 f"{option('threshold')}"
             )
@@ -257,13 +259,15 @@ def find_clusters_or_areas(
     }
     kept = regions.keep(**minimums)
     if len(kept) < len(regions):
-        note(f"{len(regions) - len(kept):,} of {len(regions):,} rows fall short, and are left out")
-    return FamilyWithClusters(family, kept, atlas)
+        log_note(
+            f"{len(regions) - len(kept):,} of {len(regions):,} rows fall short, and are left out"
+        )
+    return FamilyWithClustersOrAreas(family, kept, atlas)
 
 
 def with_cluster_fwer_pvalues(
-    results: FamilyWithClusters, test: TestResult | None, options: CalibrationOptions
-) -> FamilyWithClusters:
+    results: FamilyWithClustersOrAreas, test: TestResult | None, options: CalibrationOptions
+) -> FamilyWithClustersOrAreas:
     """Return the clusters with FWER-corrected permutation p-values for their size and peak.
 
     They are returned unchanged if they are atlas areas, or if the test is missing, cannot be

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from posthoc._checks import check_count, resolve_n_jobs
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
-from posthoc.analysis._options import SPLIT_CALIBRATION, CalibrationOptions, refuse_options
+from posthoc.analysis._options import SPLIT_CALIBRATION, CalibrationOptions, refuse_options_if_set
 from posthoc.calibration import (
     CALIBRATED_RULE,
     NAMED_TEMPLATES,
@@ -22,8 +22,8 @@ from posthoc.calibration import (
     calibrate_regional_effect_bounds,
     effect_bounds,
     learn_template,
-    null_draws_of_each_kind,
     regional,
+    required_null_draw_sets,
 )
 from posthoc.families import EffectBounds, ReferenceFamily, combine
 from posthoc.hypotheses import hypotheses_from
@@ -37,10 +37,10 @@ def check_calibration_options(options: CalibrationOptions) -> None:
     resolve_n_jobs(options.jobs)
     if options.n_permutations is not None:
         check_count(options.n_permutations, option("n_permutations"))
-    _resolve_template(options)
+    _resolve_threshold_template(options)
 
 
-def calibrate_with_options(
+def calibrate_family_with_options(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> ReferenceFamily:
     """Return the reference family from calibrating the test with these options."""
@@ -48,7 +48,7 @@ def calibrate_with_options(
         return calibrate(
             test,
             alpha,
-            template=_resolve_template(options),
+            template=_resolve_threshold_template(options),
             k_max=options.k_max,
             step_down=options.step_down,
             split=method == SPLIT_CALIBRATION,
@@ -64,7 +64,7 @@ def learn_template_with_options(test: TestResult, options: CalibrationOptions) -
         return learn_template(test, k_max=k_max, **draw_keywords)
 
 
-def _resolve_template(options: CalibrationOptions) -> str | Template:
+def _resolve_threshold_template(options: CalibrationOptions) -> str | Template:
     """Return the template of thresholds that the options name.
 
     That is the name of a built-in template, a `ShiftedTemplate`, or a learned one loaded from a
@@ -74,18 +74,18 @@ def _resolve_template(options: CalibrationOptions) -> str | Template:
     if name == "shifted":
         if options.delta is None:
             raise InputError(
-                f"{option('template', 'shifted')} needs {option('delta')}, the largest set size "
-                "to give up"
+                f"{option('template', 'shifted')} needs {option('delta')}, the "
+                "largest set size to give up"
             )
         return ShiftedTemplate(options.delta)
-    refuse_options(f"needs {option('template', 'shifted')}", delta=options.delta)
+    refuse_options_if_set(f"needs {option('template', 'shifted')}", delta=options.delta)
     if name in NAMED_TEMPLATES:
         return name
     saved = load(name) if Path(name).exists() else None
     if not isinstance(saved, LearnedTemplate):
         raise InputError(
-            f"{option('template')} must be linear, balanced, beta, shifted, or a file made with "
-            f"{option('learn_template', True)}; got {name!r}"
+            f"{option('template')} must be linear, balanced, beta, shifted, or a file made "
+            f"with {option('learn_template', True)}; got {name!r}"
         )
     return saved
 
@@ -102,7 +102,7 @@ def _permutation_kwargs_context(options: CalibrationOptions) -> Iterator[dict[st
     if (address := options.scheduler) is None:
         yield keywords
         return
-    distributed = import_optional("distributed", "dask")
+    distributed = import_optional_module("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -118,7 +118,7 @@ def open_null_draws(test: TestResult, options: CalibrationOptions) -> Iterator[I
     """Yield an iterator over the test's null draws: as many as the options say, or 10,000."""
     with _permutation_kwargs_context(options) as draw_keywords:
         n_draws, client = options.n_permutations or 10_000, draw_keywords.get("client")
-        yield null_draws_of_each_kind(test, n_draws, None, options.seed, options.jobs, client)
+        yield required_null_draw_sets(test, n_draws, None, options.seed, options.jobs, client)
 
 
 def calibrate_effect_bounds(
@@ -127,7 +127,7 @@ def calibrate_effect_bounds(
     """Return the bounds on signs and sizes from calibrating the test with these options."""
     with _permutation_kwargs_context(options) as draw_keywords:
         draw_keywords |= {
-            "template": _resolve_template(options),
+            "template": _resolve_threshold_template(options),
             "k_max": options.k_max,
             "split": method == SPLIT_CALIBRATION,
         }
@@ -136,14 +136,14 @@ def calibrate_effect_bounds(
         )
 
 
-def calibrate_with_regions(
+def calibrate_family_with_regions(
     test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
 ) -> ReferenceFamily:
     """Calibrate thresholds on all hypotheses and within fixed regions, and combine the two.
 
     Each of the two families gets α/2.
     """
-    overall = calibrate_with_options(test, alpha / 2, options, None)
+    overall = calibrate_family_with_options(test, alpha / 2, options, None)
     with _permutation_kwargs_context(options) as draw_keywords:
         shows_progress = sys.stderr.isatty()
         within_regions = regional(
@@ -152,14 +152,15 @@ def calibrate_with_regions(
     return combine(overall, within_regions)
 
 
-def calibrate_effects_with_regions(
+def calibrate_effect_bounds_with_regions(
     test: TestResult, regions: RegionsLike, family: ReferenceFamily, options: CalibrationOptions
 ) -> EffectBounds:
     """Calibrate bounds on the signs and sizes of effects, overall and within fixed regions.
 
-    They take the level and the caveats of `family`, which comes from `calibrate_with_regions`.
+    They take the level and the caveats of `family`, which comes from
+    `calibrate_family_with_regions`.
     """
-    template, caveats = _resolve_template(options), hypotheses_from(family).caveats
+    template, caveats = _resolve_threshold_template(options), hypotheses_from(family).caveats
     with _permutation_kwargs_context(options) as draw_keywords:
         draw_keywords["progress"] = sys.stderr.isatty()
         return calibrate_regional_effect_bounds(

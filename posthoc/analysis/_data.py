@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._inputs import HasPValues, MatrixLike
 from posthoc._programs import NUMERIC_ANNOTATION_KEYS
 from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.analysis._nilearn import is_nilearn_model, unpack_nilearn_model
+from posthoc.analysis._nilearn import is_nilearn_model, nilearn_maps_and_preprocessing_notes
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import HasHypotheses, labels_as_text
 from posthoc.io import (
     POSITION_HEADING,
     InMemorySource,
-    drop_count_summary_rows,
-    has_column_of_names,
+    drop_read_counter_totals,
+    has_text_or_id_column,
     read_matrix,
 )
 from posthoc.neuro._internal import (
@@ -66,7 +66,7 @@ class InputData:
         return self.paths if all(map(has_image_extension, self.paths)) else []
 
     @property
-    def name(self) -> str:
+    def display_name(self) -> str:
         """A short name for the input, for the title of the report."""
         if len(self.paths) == 1:
             return image_stem(self.paths[0]).partition(".")[0]
@@ -82,7 +82,7 @@ class InputData:
         A DataFrame is transposed if the sheet's `samples` name its columns.
         """
         content = self.in_memory
-        if isinstance(content, pd.DataFrame) and has_column_of_names(content):  # or a long table
+        if isinstance(content, pd.DataFrame) and has_text_or_id_column(content):  # or a long table
             is_in_order = samples is not None and samples.name == POSITION_HEADING
             if is_in_order and samples_in is None and samples is not None:
                 # Without names to match, the rows are the samples if only their number fits.
@@ -97,10 +97,12 @@ class InputData:
                 and samples is not None
                 and _has_samples_in_columns(content, samples)
             ):
-                note("only the DataFrame's columns fit the sample sheet, so those are the samples")
+                log_note(
+                    "only the DataFrame's columns fit the sample sheet, so those are the samples"
+                )
                 samples_in = "columns"
                 content = _drop_annotation_columns(content, samples)
-            content = drop_count_summary_rows(
+            content = drop_read_counter_totals(
                 content.T if samples_in == "columns" else content, "the DataFrame"
             )
         elif hasattr(content, "layers") and content.X is None:  # as scanpy's aggregate leaves it
@@ -145,7 +147,7 @@ def _drop_annotation_columns(frame: pd.DataFrame, samples: pd.Index) -> pd.DataF
         if normalise_column_name(str(name)) in NUMERIC_ANNOTATION_KEYS and name not in samples
     ]
     if annotation_columns:
-        note(
+        log_note(
             f"the DataFrame: the columns {quote_examples(annotation_columns)} are annotation, not "
             "data"
         )
@@ -163,7 +165,7 @@ def wrap_input_data(data: Any, options: dict[str, Any]) -> InputData:
     if (vector := _contrast_vector_as_text(options.get("contrast"))) is not None:
         options["contrast"] = vector
     if is_model := is_nilearn_model(data):
-        data, steps = unpack_nilearn_model(data, options)
+        data, steps = nilearn_maps_and_preprocessing_notes(data, options)
     sheet = options.pop("samples") if isinstance(options.get("samples"), pd.DataFrame) else None
     items = [data] if isinstance(data, str) or not isinstance(data, Sequence) else list(data)
     if not items:
@@ -192,8 +194,8 @@ def _contrast_vector_as_text(contrast: object) -> str | None:
         return None
     if weights.ndim > 1 and len(weights) > 1:
         raise InputError(
-            f"{option('contrast')} has several rows, which may mean an F test or several tests. "
-            "For several tests, give each as text, as in ['1 -1 0', '0 1 -1']. For an F test, name "
-            f"a factor of {option('formula')}"
+            f"{option('contrast')} has several rows, which may mean an F test or several "
+            "tests. For several tests, give each as text, as in ['1 -1 0', '0 1 -1']. For an F "
+            f"test, name a factor of {option('formula')}"
         )
     return f"[{', '.join(f'{weight:.12g}' for weight in weights.ravel())}]"

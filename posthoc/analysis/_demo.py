@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc.calibration import calibrate, simes
-from posthoc.io import write_folder_atomically, write_table, write_text
+from posthoc.io import write_folder_atomically, write_table, write_text_atomically
 from posthoc.simulate import Study, two_groups
 from posthoc.stats import two_sample
 
@@ -18,7 +18,7 @@ def _simulate_demo_study(seed: int) -> Study:
     return two_groups(m=5000, sizes=(30, 30), signal=0.08, effect=1.0, correlation=0.4, rng=seed)
 
 
-def compare_demo_bounds(plot: Path, seed: int) -> pd.DataFrame:
+def demo_simes_versus_calibrated_table(plot: Path, seed: int) -> pd.DataFrame:
     """Simulate a study, and tabulate the Simes and calibrated bounds of its top lists.
 
     The table also has each list's actual number of true discoveries. The bounds of all top lists
@@ -35,7 +35,7 @@ def compare_demo_bounds(plot: Path, seed: int) -> pd.DataFrame:
         table[f"{name.lower()}_min_true"] = [family.bound(ranking[:k]).min_true for k in sizes]
     table["truth"] = [int(study.is_signal[ranking[:k]].sum()) for k in sizes]
     save_figure(envelope_figure(families), plot)
-    note(
+    log_note(
         f"A simulated study: 5,000 correlated genes, {study.is_signal.sum()} of which truly differ "
         "between two groups of 30.\nWith 90% confidence (alpha = 0.1), each list holds at least "
         f"this many true discoveries.\nCalibration adapts to the correlation: lambda = "
@@ -70,10 +70,10 @@ def write_demo_study(folder: Path, seed: int) -> str:
     with write_folder_atomically(folder, lambda existing: (), []) as draft:
         write_table(matrix.reset_index(), draft / "expression.tsv")
         write_table(pd.DataFrame({"sample": samples, "group": groups}), draft / "samples.tsv")
-        write_text("".join(lines), draft / "sets.gmt")
+        write_text_atomically("".join(lines), draft / "sets.gmt")
         _write_rna_seq_demo(draft / "rna-seq", rng)
-    note(f"{folder / 'rna-seq'} holds the simulated counts of the RNA-seq tutorial.")
-    note(
+    log_note(f"{folder / 'rna-seq'} holds the simulated counts of the RNA-seq tutorial.")
+    log_note(
         f"{folder} holds a simulated study, in which {study.is_signal.sum()} genes truly differ. "
         "To analyse it, run:"
     )
@@ -113,4 +113,4 @@ def _write_rna_seq_demo(folder: Path, rng: np.random.Generator) -> None:
     write_table(counts, folder / "counts.csv")
     write_table(sheet, folder / "samples.csv")
     write_table(pd.DataFrame({"gene": genes, "log2_fold_change": change}), folder / "truth.csv")
-    write_text("".join(lines), folder / "pathways.gmt")
+    write_text_atomically("".join(lines), folder / "pathways.gmt")

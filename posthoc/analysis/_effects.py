@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, note, suppress_messages
+from posthoc._errors import InputError, log_note, suppress_messages
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._calibration import calibrate_effect_bounds, calibrate_effects_with_regions
+from posthoc.analysis._calibration import (
+    calibrate_effect_bounds,
+    calibrate_effect_bounds_with_regions,
+)
 from posthoc.analysis._options import (
     CALIBRATION_METHODS,
     EffectOptions,
-    MethodOptions,
+    FamilyMethodOptions,
     SelectionOptions,
-    refuse_options,
+    refuse_options_if_set,
 )
 from posthoc.analysis._plan import uses_only_fixed_regions
 from posthoc.analysis._sources import build_family, inequality_for_method
@@ -33,14 +36,14 @@ from posthoc.hypotheses import HasHypotheses, hypotheses_from
 from posthoc.stats import TestResult
 
 
-def family_for_effect_size(
-    data: Any, method_options: MethodOptions, effect_options: EffectOptions
+def effect_size_family_and_bounds(
+    data: Any, method_options: FamilyMethodOptions, effect_options: EffectOptions
 ) -> tuple[ReferenceFamily, EffectBounds]:
     """Return the family for effects larger than `--beyond`, and the `EffectBounds` behind it.
 
     `data` is saved effect bounds, or results with standard errors. A saved plain family is refused.
     """
-    refuse_options(
+    refuse_options_if_set(
         f"cannot be used with {option('beyond')}",
         zeta=method_options.zeta,
         combine=method_options.combine,
@@ -79,7 +82,7 @@ def build_planned_effect_bounds(prepared: PreparedAnalysis, alpha: float) -> Eff
     if isinstance(errors := standard_errors_or_reason(data), str):
         if request.effects.beyond is not None:
             raise InputError(f"{option('beyond')} cannot be used: {errors}")
-        note(f"no sign or size is certified: {errors}")
+        log_note(f"no sign or size is certified: {errors}")
         return None
     with suppress_messages():  # the family has warned of the same caveats
         if isinstance(data, TestResult) and request.method.method in CALIBRATION_METHODS:
@@ -106,7 +109,7 @@ def build_effect_bounds_for_family(
         return build_planned_effect_bounds(prepared, family.alpha)
     assert regions is not None and isinstance(data, TestResult)
     with suppress_messages():  # the family has warned of the same caveats
-        return calibrate_effects_with_regions(data, regions, family, request.calibration)
+        return calibrate_effect_bounds_with_regions(data, regions, family, request.calibration)
 
 
 def describe_effect_filter_limitation(selection: SelectionOptions) -> str | None:

@@ -49,7 +49,7 @@ def _help_by_keyword(groups: Sequence[type]) -> dict[str, str]:
     return {field.name: get_args(field.type)[1] for group in groups for field in fields(group)}
 
 
-def document_keywords(*groups: type) -> Callable[[Function], Function]:
+def add_options_to_docstring(*groups: type) -> Callable[[Function], Function]:
     """Return a decorator that adds these groups' options, with their help, to a docstring."""
     lines = ["Other Parameters", "----------------"]
     for name, text in _help_by_keyword(groups).items():

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._remedies import option
 from posthoc.neuro._internal import (
     apply_model_masker,
@@ -20,7 +20,9 @@ def is_nilearn_model(data: object) -> bool:
     return type(data).__module__.startswith("nilearn.glm")
 
 
-def unpack_nilearn_model(model: Any, options: dict[str, Any]) -> tuple[list[Any], tuple[str, ...]]:
+def nilearn_maps_and_preprocessing_notes(
+    model: Any, options: dict[str, Any]
+) -> tuple[list[Any], tuple[str, ...]]:
     """Return a fitted model's subject maps, and sentences on how nilearn preprocessed them.
 
     The model's design and mask are added to `options`, in place.
@@ -59,13 +61,13 @@ def _pop_first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> 
         return sub_brick
     texts = _as_text_list(options.get("contrast"))
     may_be_first_level = design.shape[1] == 1 and len(texts) == 1 and texts != [INTERCEPT]
-    if may_be_first_level and not _is_contrast_on_columns(texts[0], design):
+    if may_be_first_level and not _is_contrast_of_design_columns(texts[0], design):
         del options["contrast"]
         return texts[0]
     return None
 
 
-def _is_contrast_on_columns(text: str, design: pd.DataFrame) -> bool:
+def _is_contrast_of_design_columns(text: str, design: pd.DataFrame) -> bool:
     """Return whether the text is a column's name, a weighted sum of columns, or a weight vector."""
     return text in design or bool(
         parse_weight_vector(text) or parse_weighted_sum(text, list(design))
@@ -89,7 +91,9 @@ def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> Non
         options["contrast"] = None
     elif options.get("formula") is not None or options.get("samples") is not None:
         options.setdefault("samples", varying)  # the user's own model takes the place of nilearn's
-        note(f"the design is the one given, and not the model's own: {quote_examples(design, 8)}")
+        log_note(
+            f"the design is the one given, and not the model's own: {quote_examples(design, 8)}"
+        )
     elif options.get("group") is not None:
         options["samples"] = varying
         _add_other_columns_as_covariates(varying, options)
@@ -101,7 +105,9 @@ def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> Non
     elif (
         len(constants)
         and not varying.empty
-        and not any(text not in varying and _is_contrast_on_columns(text, design) for text in texts)
+        and not any(
+            text not in varying and _is_contrast_of_design_columns(text, design) for text in texts
+        )
     ):
         # No contrast needs the constant column, so a formula of the other columns serves.
         options["samples"] = varying

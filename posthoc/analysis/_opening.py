@@ -8,21 +8,21 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.analysis._effects import family_for_effect_size
+from posthoc.analysis._effects import effect_size_family_and_bounds
 from posthoc.analysis._keyword_types import FamilyKeywords
 from posthoc.analysis._keywords import (
+    add_options_to_docstring,
     build_option_group,
-    document_keywords,
     refuse_unknown_keywords,
 )
 from posthoc.analysis._options import (
     EffectOptions,
+    FamilyMethodOptions,
     FileOptions,
-    MethodOptions,
-    NameOptions,
+    NameMatchingOptions,
     RegionOptions,
-    TableOptions,
-    refuse_options,
+    ResultTableOptions,
+    refuse_options_if_set,
 )
 from posthoc.analysis._sources import (
     build_family,
@@ -32,12 +32,19 @@ from posthoc.analysis._sources import (
 )
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from
-from posthoc.io import InMemorySource, NameMatcher, Source
+from posthoc.io import FileSource, InMemorySource, NameMatcher
 
-_GROUPS = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
+_GROUPS = (
+    FamilyMethodOptions,
+    EffectOptions,
+    RegionOptions,
+    ResultTableOptions,
+    FileOptions,
+    NameMatchingOptions,
+)
 
 
-@document_keywords(*_GROUPS)
+@add_options_to_docstring(*_GROUPS)
 def read_family(
     source: PathLike | pd.DataFrame, **options: Unpack[FamilyKeywords]
 ) -> ReferenceFamily:
@@ -72,7 +79,7 @@ def read_family(
     opened = (
         InMemorySource(source, "the DataFrame")
         if isinstance(source, pd.DataFrame)
-        else Source(source)
+        else FileSource(source)
     )
     family, _ = read_family_and_hypotheses(
         opened, method, effect_options, layout, columns, files, matcher
@@ -82,11 +89,11 @@ def read_family(
 
 
 def read_family_and_hypotheses(
-    source: Source,
-    method_options: MethodOptions,
+    source: FileSource,
+    method_options: FamilyMethodOptions,
     effect_options: EffectOptions,
     region_options: RegionOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
     matcher: NameMatcher,
 ) -> tuple[ReferenceFamily, Hypotheses]:
@@ -108,8 +115,8 @@ def read_family_and_hypotheses(
             data, method_options, read_fixed_regions(data, region_options, file_options, matcher)
         )
         return family, hypotheses_from(family)
-    refuse_options(f"cannot be used with {option('beyond')}", **vars(region_options))
-    family, effects = family_for_effect_size(data, method_options, effect_options)
+    refuse_options_if_set(f"cannot be used with {option('beyond')}", **vars(region_options))
+    family, effects = effect_size_family_and_bounds(data, method_options, effect_options)
     return family, hypotheses_from(effects)
 
 
@@ -119,4 +126,4 @@ def refuse_unused_side_option(effect_options: EffectOptions, family: ReferenceFa
     This is for commands that make no selection, where the option would otherwise be ignored.
     """
     if guarantee_of(family).claim is None:
-        refuse_options(f"needs {option('beyond')} here", side=effect_options.side)
+        refuse_options_if_set(f"needs {option('beyond')} here", side=effect_options.side)

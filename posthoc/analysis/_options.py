@@ -35,7 +35,7 @@ class HelpSection(Enum):
     REGIONS = "Fixed regions"
 
 
-class AppliesToInput(Enum):
+class AppliesToInputMarker(Enum):
     """A mark on an option that applies to other kinds of input than the rest of its dataclass."""
 
     ANY_INPUT = auto()
@@ -76,13 +76,13 @@ Template = Annotated[
     "(with --delta), or the file of a learned template. Default: linear, unless the plan of "
     "analyze takes balanced.",
     HelpSection.METHOD,
-    AppliesToInput.ANY_INPUT,
+    AppliesToInputMarker.ANY_INPUT,
 ]
 MinSize = Annotated[
     int | None,
     "Leave out sets or clusters with fewer members.",
     HelpSection.REPORT,
-    AppliesToInput.ANY_INPUT,
+    AppliesToInputMarker.ANY_INPUT,
 ]
 SubBrick = Annotated[
     str | None,
@@ -91,7 +91,7 @@ SubBrick = Annotated[
 ]
 
 
-def refuse_options(reason: str, **options: object) -> None:
+def refuse_options_if_set(reason: str, **options: object) -> None:
     """Raise an `InputError` with this reason for the first of these options that is set.
 
     An option is not set if it is None, False or an empty list. This keeps options from being
@@ -114,8 +114,8 @@ def refuse_too_many_subsets(column: str, count: int) -> None:
     """Refuse a column for the option `per` that has over `_MAX_SUBSETS` levels."""
     if count > _MAX_SUBSETS:
         raise InputError(
-            f"{option('per')} names {column!r}, which has {count:,} levels, and the limit is "
-            f"{_MAX_SUBSETS}. It takes a column of subsets such as tissues, and not one of names"
+            f"{option('per')} names {column!r}, which has {count:,} levels, and the limit "
+            f"is {_MAX_SUBSETS}. It takes a column of subsets such as tissues, and not one of names"
         )
 
 
@@ -285,7 +285,7 @@ class DesignOptions:
     sub_brick: SubBrick = None
 
     @property
-    def normalises_counts(self) -> bool:
+    def declares_count_data(self) -> bool:
         """Whether the options say that the matrix holds counts, which are normalised."""
         return self.log_cpm or self.values in ("counts", "estimated-counts")
 
@@ -332,7 +332,7 @@ class CalibrationOptions:
 
 
 @dataclass(frozen=True)
-class TableOptions:
+class ResultTableOptions:
     """The options that pick the columns and rows of a table of results."""
 
     id_column: Annotated[
@@ -388,7 +388,7 @@ class CountTestOptions:
 
 
 @dataclass(frozen=True)
-class ProcedureOptions:
+class MultipleTestingOptions:
     """The options of a classical multiple testing procedure, such as Benjamini-Hochberg."""
 
     method: Annotated[
@@ -411,7 +411,7 @@ class ProcedureOptions:
 
 
 @dataclass(frozen=True)
-class MethodOptions:
+class FamilyMethodOptions:
     """The options that choose how the reference family is built, and at what level."""
 
     method: Annotated[
@@ -419,13 +419,13 @@ class MethodOptions:
         "The method for a table or a map: closed-simes, closed-hommel, simes or hommel. Default: "
         "closed-simes.",
         HelpSection.METHOD,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
     alpha: Annotated[
         float | None,
         "The chance that any bound is wrong. Default: 0.05, or that of a saved file.",
         HelpSection.USUAL,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
     zeta: Annotated[
         str | None,
@@ -433,20 +433,20 @@ class MethodOptions:
         "analyze calibrated, which permutes the samples. Default: dkw, but the plan of analyze "
         "takes calibrated for --regions where it can permute, and otherwise needs no rule.",
         HelpSection.REGIONS,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
     combine: Annotated[
         bool,
         "Use the fixed regions together with the thresholds, and split --alpha between them.",
         HelpSection.REGIONS,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = False
     template: Annotated[
         str | None,
         "With --method simes, the shape of the thresholds: linear, or balanced, which is safer "
         "with few samples. Default: linear.",
         HelpSection.METHOD,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
 
 
@@ -512,7 +512,7 @@ class GeneOptions:
 
 
 @dataclass(frozen=True)
-class NameOptions(GeneOptions):
+class NameMatchingOptions(GeneOptions):
     """The options for matching names, with those for reading a file of sets."""
 
     sets_layout: Annotated[
@@ -572,7 +572,7 @@ class SelectionOptions:
     side: Side = None
 
     @property
-    def name(self) -> str:
+    def cutoffs_as_text(self) -> str:
         """The cut-offs as text, such as "top 10, side up", or "all" if there are none."""
         return (
             ", ".join(f"{k.replace('_', '-')} {v}" for k, v in non_default_options(self).items())
@@ -588,7 +588,7 @@ class EffectOptions:
         float | None,
         "Certify that effects are beyond this size. With 0, certify their signs.",
         HelpSection.REPORT,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
     side: Side = None
 
@@ -605,20 +605,20 @@ class BrainOptions:
         "What the map holds: z, t, F, chi2, p, 1-p, logp (-log10 p) or signed-logp. Default: what "
         "the file says.",
         HelpSection.MAP,
-        AppliesToInput.STATISTIC_MAP,
+        AppliesToInputMarker.STATISTIC_MAP,
     ] = None
     df: Annotated[
         str | None,
         "The degrees of freedom of a t or chi2 map. An F map takes two, as in 2,24.",
         HelpSection.MAP,
-        AppliesToInput.STATISTIC_MAP,
+        AppliesToInputMarker.STATISTIC_MAP,
     ] = None
     alternative: Alternative = None
     effect_map: Annotated[
         list[Path] | None,
         "The map of estimates that goes with a statistic map. It lets sizes be certified.",
         HelpSection.MAP,
-        AppliesToInput.STATISTIC_MAP,
+        AppliesToInputMarker.STATISTIC_MAP,
     ] = None
     threshold: Annotated[
         list[str] | None,
@@ -706,7 +706,7 @@ class AnalyzeOnlyOptions:
         "enough arrangements, simes with the balanced template if they have too few, and "
         "closed-simes for a map and for most tables.",
         HelpSection.METHOD,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
     template: Template = None
     moderate: Moderate = None
@@ -726,13 +726,13 @@ class AnalyzeOnlyOptions:
         "Go on with a warning where a caveat would stop the run. The caveat is written into the "
         "results.",
         HelpSection.METHOD,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = False
     title: Annotated[
         str | None,
         "The title of the report. Default: the name of the input.",
         HelpSection.REPORT,
-        AppliesToInput.ANY_INPUT,
+        AppliesToInputMarker.ANY_INPUT,
     ] = None
 
 
@@ -745,15 +745,15 @@ class AnalysisOptions:
 
     design: DesignOptions
     calibration: CalibrationOptions
-    method: MethodOptions
+    method: FamilyMethodOptions
     sets: SetOptions
     selection: SelectionOptions
     effects: EffectOptions
-    names: NameOptions
+    names: NameMatchingOptions
     layout: RegionOptions
     brain: BrainOptions
     paper: ClusterDisplayOptions
-    columns: TableOptions
+    columns: ResultTableOptions
     files: FileOptions
     plan: AnalyzeOnlyOptions
 
@@ -761,12 +761,13 @@ class AnalysisOptions:
     def paths(self) -> list[Path]:
         """The files that the options name."""
         lists = (
-            value if isinstance(value, list) else [value] for value in self.changed_options.values()
+            value if isinstance(value, list) else [value]
+            for value in self.non_default_values.values()
         )
         return [item for items in lists for item in items if isinstance(item, Path)]
 
     @property
-    def changed_options(self) -> dict[str, Any]:
+    def non_default_values(self) -> dict[str, Any]:
         """The options of all groups that differ from their defaults, by name."""
         return {
             name: v
@@ -775,7 +776,7 @@ class AnalysisOptions:
         }
 
 
-def option_names_applying_to(inputs: AppliesToInput) -> set[str]:
+def option_names_for_input_kinds(inputs: AppliesToInputMarker) -> set[str]:
     """Return the names of the options of `analyze` that are marked as applying to these inputs."""
     groups: list[Any] = [group.type for group in fields(AnalysisOptions)]
     return {

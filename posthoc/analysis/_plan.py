@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from posthoc._checks import check_choice, check_significance_level
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
-from posthoc.analysis._options import CALIBRATION_METHODS, AnalysisOptions, refuse_options
+from posthoc.analysis._options import CALIBRATION_METHODS, AnalysisOptions, refuse_options_if_set
 from posthoc.analysis._sources import (
     CLOSED_FORM_METHODS,
     UNPERMUTED_ZETA_RULES,
     inequality_for_method,
 )
-from posthoc.analysis.study._design import Design
+from posthoc.analysis.study._design import StudyDesign
 from posthoc.calibration import CALIBRATED_RULE, TEMPERED, Inequality
 from posthoc.hypotheses import TESTS, Hypotheses, PositionalSets, PValueOrigin, resolve_named_sets
 
@@ -29,7 +29,7 @@ ONLY_REGIONS_STEP = f"Method: the fixed regions alone, as asked (see {option('co
 
 
 @dataclass(frozen=True)
-class Plan:
+class AnalysisPlan:
     """The choices made for an analysis, and the lines that explain them to the user.
 
     `request` holds the user's options, with those that were left open filled in. `steps` are the
@@ -38,29 +38,29 @@ class Plan:
 
     request: AnalysisOptions
     steps: tuple[str, ...]
-    design: Design | None = None  # of a study of samples
+    design: StudyDesign | None = None  # of a study of samples
     test_name: str | None = None  # once the test is made
     preprocessing: tuple[str, ...] = ()  # what was done to the samples, as sentences
     inequality: Inequality | None = None  # gives the thresholds of the methods simes and hommel
     details: tuple[str, ...] = ()  # lines too long for the plan, which only methods.txt shows
     is_finished_family: bool = False  # the input was a family, so nothing is checked again
 
-    def with_steps(self, *steps: str) -> "Plan":
+    def with_steps(self, *steps: str) -> "AnalysisPlan":
         """Return a copy of the plan with these steps appended."""
         return replace(self, steps=(*self.steps, *steps))
 
-    def with_options(self, group: str, **choices: object) -> "Plan":
+    def with_options(self, group: str, **choices: object) -> "AnalysisPlan":
         """Return a copy of the plan with these options set in the request's field named `group`."""
         new_group = replace(getattr(self.request, group), **choices)
         return replace(self, request=replace(self.request, **{group: new_group}))
 
-    def with_closed_form_method(self, method: str, template: str | None = None) -> "Plan":
+    def with_closed_form_method(self, method: str, template: str | None = None) -> "AnalysisPlan":
         """Return a copy of the plan with this closed-form method, which needs no permutations."""
         plan = self.with_options("method", method=method, template=template)
         return replace(plan, inequality=inequality_for_method(plan.request.method))
 
     @property
-    def lines(self) -> tuple[str, ...]:
+    def explanation_lines(self) -> tuple[str, ...]:
         """The steps in words, followed by the name of the test if that is known."""
         if self.test_name is None:
             return self.steps
@@ -82,17 +82,19 @@ def check_method_options(request: AnalysisOptions, can_permute: bool) -> None:
         inequality_for_method(request.method)  # for its refusal of a template
     if is_closed_form:
         reason = f"applies to permutations, so not with this {option('method')}"
-        refuse_options(reason, **request.calibration.permutation_only_options)
+        refuse_options_if_set(reason, **request.calibration.permutation_only_options)
     if request.method.zeta is not None:
         check_choice(request.method.zeta, option("zeta"), [*UNPERMUTED_ZETA_RULES, CALIBRATED_RULE])
     if uses_only_fixed_regions(request):
         reason = f"applies to fixed regions only with {option('combine')}"
         threshold_options = {"method": request.method.method, "template": request.method.template}
-        refuse_options(reason, **threshold_options, **request.calibration.permutation_only_options)
+        refuse_options_if_set(
+            reason, **threshold_options, **request.calibration.permutation_only_options
+        )
     if len(request.design.contrast or []) > 1 or request.design.per:
         refuse_regions_for_several_contrasts(request)
     if request.plan.as_is:
-        refuse_options(
+        refuse_options_if_set(
             f"cannot be used with {option('as_is')}",
             log_cpm=request.design.log_cpm,
             values=request.design.values,
@@ -108,14 +110,16 @@ def refuse_regions_for_several_contrasts(request: AnalysisOptions) -> None:
     if method.zeta is None and not method.combine:
         layout = replace(layout, regions=None)
     reason = "applies to one contrast at a time; leave it out, or analyse each contrast alone"
-    refuse_options(reason, zeta=method.zeta, combine=method.combine, **vars(layout))
+    refuse_options_if_set(reason, zeta=method.zeta, combine=method.combine, **vars(layout))
 
 
 def plan_for_pvalues(
     request: AnalysisOptions, input_description: str, origin: PValueOrigin
-) -> Plan:
+) -> AnalysisPlan:
     """Return the plan for an input that has only p-values."""
-    plan = plan_fixed_regions(Plan(request, (f"Input: {input_description}.",)), NO_SAMPLES_REASON)
+    plan = add_region_method_to_plan(
+        AnalysisPlan(request, (f"Input: {input_description}.",)), NO_SAMPLES_REASON
+    )
     requested_method = request.method.method
     if uses_only_fixed_regions(request):
         return plan.with_steps(ONLY_REGIONS_STEP)
@@ -142,7 +146,7 @@ def wants_calibrated_regions(request: AnalysisOptions) -> bool:
     return zeta == CALIBRATED_RULE or (zeta is None and request.layout.regions is not None)
 
 
-def plan_fixed_regions(plan: Plan, why_not_calibrated: str | None) -> Plan:
+def add_region_method_to_plan(plan: AnalysisPlan, why_not_calibrated: str | None) -> AnalysisPlan:
     """Return the plan with its decision on how any fixed regions are bounded.
 
     They are calibrated by permutation, bounded by a rule such as Holm's, or treated as plain sets.
@@ -165,7 +169,7 @@ def plan_fixed_regions(plan: Plan, why_not_calibrated: str | None) -> Plan:
         )
     if request.method.combine:
         if request.sets.sets is None:
-            refuse_options(f"needs {option('sets')}", **vars(request.sets))
+            refuse_options_if_set(f"needs {option('sets')}", **vars(request.sets))
         return _add_zeta_rule_to_plan(plan)
     outcome = "they are not used" if request.sets.sets else "they are bounded like any sets"
     plan = plan.with_steps(
@@ -174,16 +178,16 @@ def plan_fixed_regions(plan: Plan, why_not_calibrated: str | None) -> Plan:
     return _use_regions_as_sets(plan).with_options("layout", regions=None)
 
 
-def _use_regions_as_sets(plan: Plan) -> Plan:
+def _use_regions_as_sets(plan: AnalysisPlan) -> AnalysisPlan:
     """Return the plan with the file of regions as its `sets` too, unless sets were given."""
     return plan.with_options("sets", sets=plan.request.sets.sets or plan.request.layout.regions)
 
 
-def _add_calibrated_regions_to_plan(plan: Plan) -> Plan:
+def _add_calibrated_regions_to_plan(plan: AnalysisPlan) -> AnalysisPlan:
     """Return the plan set to calibrate the fixed regions at α/2, and all hypotheses at α/2."""
     request = plan.request
     if not (request.layout.regions or request.layout.position_column or request.brain.atlas):
-        refuse_options("needs fixed regions", zeta=request.method.zeta)
+        refuse_options_if_set("needs fixed regions", zeta=request.method.zeta)
     action = (
         "Regions: taken as fixed in advance, and calibrated together at α/2 beside the template"
     )
@@ -197,14 +201,14 @@ def _add_calibrated_regions_to_plan(plan: Plan) -> Plan:
     return _use_regions_as_sets(plan).with_options("method", zeta=CALIBRATED_RULE, combine=True)
 
 
-def without_large_regions(regions: RegionsLike, hypotheses: Hypotheses) -> RegionsLike:
+def drop_large_regions_if_minority(regions: RegionsLike, hypotheses: Hypotheses) -> RegionsLike:
     """Return the regions of up to `MAX_REGION_SIZE` tested members, or all if most are larger."""
     names, members = resolve_named_sets(hypotheses, regions)
     sizes = np.diff(members.offsets)
     is_large = sizes > MAX_REGION_SIZE
     if not is_large.any() or 2 * np.count_nonzero(is_large) > np.count_nonzero(sizes):
         return regions
-    note(
+    log_note(
         f"{np.count_nonzero(is_large):,} of {len(sizes):,} regions have over {MAX_REGION_SIZE} "
         "members, and are left to the template"
     )
@@ -212,7 +216,7 @@ def without_large_regions(regions: RegionsLike, hypotheses: Hypotheses) -> Regio
     return PositionalSets((names[k], members[k]) for k in np.flatnonzero(~is_large).tolist())
 
 
-def _add_zeta_rule_to_plan(plan: Plan) -> Plan:
+def _add_zeta_rule_to_plan(plan: AnalysisPlan) -> AnalysisPlan:
     """Return the plan with the rule that bounds the true nulls (ζ) in each fixed region.
 
     The rule is the user's, or else Holm's. Without fixed regions the plan is unchanged.

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice, check_significance_level
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._remedies import option
 from posthoc.analysis._options import (
+    FamilyMethodOptions,
     FileOptions,
-    MethodOptions,
-    NameOptions,
+    NameMatchingOptions,
     RegionOptions,
-    TableOptions,
-    refuse_options,
+    ResultTableOptions,
+    refuse_options_if_set,
     refuse_too_many_subsets,
 )
 from posthoc.calibration import (
@@ -41,21 +41,21 @@ from posthoc.hypotheses import (
 )
 from posthoc.io import (
     MISSING_MARKERS,
+    CachedResultReader,
+    FileSource,
     NameMatcher,
-    ParsedResultTable,
     ReadOptions,
     SetLayoutHints,
-    Source,
-    Table,
+    TableReader,
     as_source,
     choose_result_columns,
-    find_contrast_heading,
+    find_heading_of_contrast_column,
     find_id_column,
     is_posthoc_file,
     labels_as_strings,
-    load_from_source,
+    load_saved_bounds_or_template,
     open_result_table,
-    open_table,
+    open_table_reader,
     read_id_map,
     read_matched_sets,
 )
@@ -63,10 +63,10 @@ from posthoc.samples import combine_pvalues_by_gene
 
 # The methods that need only the p-values, and no permutations.
 CLOSED_FORM_METHODS = ("closed-simes", "closed-hommel", "simes", "hommel")
-UNPERMUTED_ZETA_RULES = [name for name, rule in ZETA_RULES.items() if not rule.permutes]
+UNPERMUTED_ZETA_RULES = [name for name, rule in ZETA_RULES.items() if not rule.needs_null_draws]
 
 
-def inequality_for_method(options: MethodOptions) -> Inequality | None:
+def inequality_for_method(options: FamilyMethodOptions) -> Inequality | None:
     """Return the Simes or Hommel inequality that the method names, or None for closed testing.
 
     A template is refused with any method but simes.
@@ -75,13 +75,13 @@ def inequality_for_method(options: MethodOptions) -> Inequality | None:
     if method == "simes":
         return simes_inequality_for_template(options.template or "linear")
     reason = f"applies to permutations and to {option('method', 'simes')}, so not to this method"
-    refuse_options(reason, template=options.template)
+    refuse_options_if_set(reason, template=options.template)
     return HOMMEL if method == "hommel" else None
 
 
-def load_saved_bounds(source: Source) -> ReferenceFamily | EffectBounds:
+def load_saved_bounds(source: FileSource) -> ReferenceFamily | EffectBounds:
     """Load a saved family or saved effect bounds, and refuse a saved template."""
-    bounds = load_from_source(source)
+    bounds = load_saved_bounds_or_template(source)
     if not isinstance(bounds, ReferenceFamily | EffectBounds):
         raise source.make_error(
             f"this is a learned template; give it to calibrate as {option('template')}"
@@ -90,7 +90,10 @@ def load_saved_bounds(source: Source) -> ReferenceFamily | EffectBounds:
 
 
 def build_family(
-    data: Any, options: MethodOptions, regions: Any = None, inequality: Inequality | None = None
+    data: Any,
+    options: FamilyMethodOptions,
+    regions: Any = None,
+    inequality: Inequality | None = None,
 ) -> ReferenceFamily:
     """Return the reference family that the options ask for.
 
@@ -109,28 +112,28 @@ def build_family(
     elif options.method == "closed-hommel":
         build_global_family = partial(closed_testing, local_test="hommel")
     if saved is not None:
-        refuse_options(
+        refuse_options_if_set(
             "does not apply to a saved file, whose method is fixed", method=options.method
         )
     if regions is None:
-        refuse_options("needs fixed regions", zeta=options.zeta, combine=options.combine)
+        refuse_options_if_set("needs fixed regions", zeta=options.zeta, combine=options.combine)
         if saved is not None and alpha != saved.alpha:
             raise InputError(
-                f"{option('alpha')} is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
-                "its level cannot be changed afterwards"
+                f"{option('alpha')} is {alpha:g}, but the saved file was made at "
+                f"{saved.alpha:g}; its level cannot be changed afterwards"
             )
         return saved or build_global_family(data, alpha)
     if options.zeta == CALIBRATED_RULE:
         raise InputError(
-            f"{option('zeta', CALIBRATED_RULE)} permutes the samples, so it needs analyze with a "
-            "matrix or with subjects' maps"
+            f"{option('zeta', CALIBRATED_RULE)} permutes the samples, so it needs analyze "
+            "with a matrix or with subjects' maps"
         )
     zeta = check_choice(options.zeta or "dkw", option("zeta"), UNPERMUTED_ZETA_RULES)
     regional_family = partial(
         regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None)
     )
     if not options.combine:
-        refuse_options(
+        refuse_options_if_set(
             f"applies to fixed regions only with {option('combine')}", method=options.method
         )
         return regional_family(alpha)
@@ -138,18 +141,18 @@ def build_family(
         return combine(build_global_family(data, alpha / 2), regional_family(alpha / 2))
     if alpha <= saved.alpha:
         raise InputError(
-            f"the saved file uses the level {saved.alpha:g}; with {option('combine')}, give a "
-            f"larger total in {option('alpha')}, and the regions get the rest"
+            f"the saved file uses the level {saved.alpha:g}; with {option('combine')}, give "
+            f"a larger total in {option('alpha')}, and the regions get the rest"
         )
     # The regions get the rest of α. Rounding removes the subtraction's floating-point error.
     return combine(saved, regional_family(round(alpha - saved.alpha, 15)))
 
 
-def make_name_matcher(name_options: NameOptions, file_options: FileOptions) -> NameMatcher:
+def make_name_matcher(name_options: NameMatchingOptions, file_options: FileOptions) -> NameMatcher:
     """Return the `NameMatcher` that pairs sets' members with hypotheses, reading any ID map."""
     id_map = None
     if name_options.id_map is None:
-        refuse_options(
+        refuse_options_if_set(
             f"needs {option('id_map')}",
             id_map_from=name_options.id_map_from,
             id_map_to=name_options.id_map_to,
@@ -184,15 +187,16 @@ def read_sets_for_hypotheses(
     return read_matched_sets(path, hypotheses, matcher, ReadOptions(**vars(file_options)))
 
 
-def _check_position_options(region_options: RegionOptions) -> bool:
+def _check_whether_positions_given(region_options: RegionOptions) -> bool:
     """Refuse conflicting position options, and return whether a `position_column` is given."""
     uses_positions = region_options.position_column is not None
     if uses_positions:
-        refuse_options(
-            f"cannot be used with {option('position_column')}", regions=region_options.regions
+        refuse_options_if_set(
+            f"cannot be used with {option('position_column')}",
+            regions=region_options.regions,
         )
     else:
-        refuse_options(
+        refuse_options_if_set(
             f"needs {option('position_column')}",
             chromosome_column=region_options.chromosome_column,
             positions=region_options.positions,
@@ -202,9 +206,9 @@ def _check_position_options(region_options: RegionOptions) -> bool:
 
 
 def read_table_or_saved_bounds(
-    source: Source,
+    source: FileSource,
     region_options: RegionOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
     matcher: NameMatcher,
     with_standard_errors: bool = False,
@@ -218,22 +222,24 @@ def read_table_or_saved_bounds(
         return read_results_by_subset(
             source, region_options, table_options, file_options, matcher, with_standard_errors
         )[""]
-    _check_position_options(region_options)  # for its refusal of options that do not go together
+    _check_whether_positions_given(
+        region_options
+    )  # for its refusal of options that do not go together
     data = load_saved_bounds(source)
     if hypotheses_from(data).parts is not None and list(table_options.filters) == ["contrast"]:
         parts = by_contrast(cast(Any, data))
         name = check_choice(table_options.filters["contrast"], "the contrast", list(parts))
         data, table_options = parts[name], replace(table_options, where=None)
-    refuse_options(
+    refuse_options_if_set(
         "applies to tables, not to a saved file", **vars(table_options), by_gene=matcher.by_gene
     )
     return data
 
 
 def read_results_by_subset(
-    source: Source,
+    source: FileSource,
     region_options: RegionOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
     matcher: NameMatcher,
     with_standard_errors: bool,
@@ -246,13 +252,13 @@ def read_results_by_subset(
     heading such as "contrast" takes the place of a missing `per`, if the same hypotheses recur in
     its levels. With `by_gene`, the rows of each gene are combined.
     """
-    uses_positions, where = _check_position_options(region_options), table_options.filters
+    uses_positions, where = _check_whether_positions_given(region_options), table_options.filters
     table = open_result_table(source, ReadOptions(**vars(file_options)), table_options.p_column)
     if per is not None:
         table.find_column(per, option("per"))
     is_guessed = splits_contrasts and per is None
     if is_guessed:
-        per = find_contrast_heading(table, [*where, table_options.id_column])
+        per = find_heading_of_contrast_column(table, [*where, table_options.id_column])
     filters = [*where] if per is None else [*where, per]
     column_choice = choose_result_columns(
         table,
@@ -268,7 +274,7 @@ def read_results_by_subset(
         else None
     )
     progress, with_annotations = sys.stderr.isatty(), matcher.annotations is not None
-    rows = ParsedResultTable(
+    rows = CachedResultReader(
         table,
         column_choice,
         filters,
@@ -280,7 +286,7 @@ def read_results_by_subset(
     )
     filters_by_level = {"": where}
     if is_guessed and per is not None and rows.column_explains_repeated_names(per, where):
-        note(f"{source.name}: each level of {per} is a contrast (see {option('where')})")
+        log_note(f"{source.name}: each level of {per} is a contrast (see {option('where')})")
     elif is_guessed:
         per = None
     if per is not None:
@@ -289,17 +295,19 @@ def read_results_by_subset(
             raise source.make_error(f"the column {per!r} has empty cells")
         filters_by_level = {level: where | {per: level} for level in levels}
     results = {
-        level: rows.select_and_check_results(wanted)[0]
+        level: rows.selected_results_and_row_mask(wanted)[0]
         for level, wanted in filters_by_level.items()
     }
     if matcher.by_gene:
         reason = f"cannot be used with {option('by_gene')}"
-        refuse_options(
+        refuse_options_if_set(
             reason, n_tests=table_options.n_tests, position_column=region_options.position_column
         )
         for level, part in zip(results, map(hypotheses_from, results.values()), strict=True):
             results[level] = HasHypotheses(
-                combine_pvalues_by_gene(part, *matcher.map_rows_to_genes(labels_as_strings(part)))
+                combine_pvalues_by_gene(
+                    part, *matcher.hypothesis_positions_and_genes(labels_as_strings(part))
+                )
             )
     return results
 
@@ -312,7 +320,7 @@ def read_fixed_regions(
 ) -> Any:
     """Return the fixed regions, made from genomic positions or read from a file, or else None."""
     if (positions := read_genomic_positions(data, region_options, file_options)) is not None:
-        return regions_along_chromosomes(positions, region_options)
+        return region_tree_along_chromosomes(positions, region_options)
     return region_options.regions and read_sets_for_hypotheses(
         region_options.regions, hypotheses_from(data), matcher, file_options
     )
@@ -325,7 +333,7 @@ def read_genomic_positions(
 
     They come from the file in the option `positions`, or else from `data`.
     """
-    if not _check_position_options(region_options):
+    if not _check_whether_positions_given(region_options):
         return None
     if region_options.positions is not None:
         positions = _read_positions_file(
@@ -347,7 +355,9 @@ def read_genomic_positions(
     )
 
 
-def _find_position_columns(table: Table, region_options: RegionOptions) -> tuple[int | None, int]:
+def _find_position_columns(
+    table: TableReader, region_options: RegionOptions
+) -> tuple[int | None, int]:
     """Return the indices of the chromosome column (None if there is none) and position column."""
     chromosome = region_options.chromosome_column
     return (
@@ -360,7 +370,7 @@ def _read_positions_file(
     path: Path, region_options: RegionOptions, file_options: FileOptions, hypotheses: Hypotheses
 ) -> pd.DataFrame:
     """Read each hypothesis's position, and any chromosome, from a separate table."""
-    table = open_table(as_source(path), ReadOptions(**vars(file_options)))
+    table = open_table_reader(as_source(path), ReadOptions(**vars(file_options)))
     chromosome, position = _find_position_columns(table, region_options)
     id_column = find_id_column(table, None, (chromosome, position)) or 0
     cells = table.read_columns(
@@ -383,10 +393,10 @@ def _read_positions_file(
     return positions.reindex(labels)
 
 
-def regions_along_chromosomes(positions: pd.DataFrame, region_options: RegionOptions) -> Any:
+def region_tree_along_chromosomes(positions: pd.DataFrame, region_options: RegionOptions) -> Any:
     """Return a tree of nested regions along the chromosomes, from `read_genomic_positions`."""
     if unplaced := int(positions.isna().any(axis=1).sum()):
-        note(f"{unplaced:,} hypotheses have no position, and are in no region")
+        log_note(f"{unplaced:,} hypotheses have no position, and are in no region")
     chromosome, position = (positions[name].to_numpy() for name in ("chromosome", "position"))
     return genomic_regions(
         chromosome, position, 10 if region_options.leaf_size is None else region_options.leaf_size

@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from posthoc.calibration._calibrated_regions import calibrate_regional_effect_bounds
     from posthoc.calibration._closed_testing import (
         closed_testing,
-        divisor_of_largest_unrejected_set,
+        largest_unrejected_set_alpha_divisor,
         simes_divisors,
     )
     from posthoc.calibration._drawing import (
         check_calibratable_test,
         null_draws,
-        null_draws_of_each_kind,
+        required_null_draw_sets,
     )
     from posthoc.calibration._effect_bounds import (
         SHIFT_INVARIANT_ERRORS_ASSUMPTION,
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
         simes_inequality_for_template,
     )
     from posthoc.calibration._nulls import NullDraws
-    from posthoc.calibration._pivots import n_draws_allowed_below_quantile
+    from posthoc.calibration._pivots import n_violating_draws_allowed
     from posthoc.calibration._regional import CALIBRATED_RULE, reference_family, regional
     from posthoc.calibration._split import separate_contrast_tests
     from posthoc.calibration._tasks import LocatePValuesTask

@@ -208,7 +208,7 @@ def _explain_zero_lambda(test: TestResult, hypotheses: Hypotheses, alpha: float)
     """Return the likely reason that calibration gave λ = 0, with a remedy, for a warning."""
     null = null_distribution_of(test)
     rows = (
-        null.columns_constant_under_some_draw(hypotheses)
+        null.hypotheses_constant_under_some_draw(hypotheses)
         if isinstance(null, PermutationNull)
         else np.empty(0, int)
     )
@@ -272,7 +272,7 @@ def learn_template(
     draws = null_draws(
         training, check_count(n_permutations, "n_permutations", 2), None, rng, n_jobs, client
     )
-    smallest = draws.smallest_pvalues_per_draw(np.flatnonzero(hypotheses.tested), k_max)
+    smallest = draws.smallest_pvalues_per_draw(np.flatnonzero(hypotheses.is_tested), k_max)
     if draws.size > 1:
         smallest = smallest[1:]  # the observed labels carry the training data's signal
     # Sort each rank's p-values across the draws, which gives its quantiles: ranks × draws.

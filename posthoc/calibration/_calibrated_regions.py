@@ -23,7 +23,7 @@ from posthoc.families import (
     CalibratedRegionFamily,
     Guarantee,
     RegionalEffects,
-    attach_level_rebuilder,
+    attach_rebuilder_for_other_alphas,
     calibrated_region_family,
 )
 from posthoc.hypotheses import (
@@ -53,7 +53,7 @@ def calibrate_region_family(
         test, hypotheses, regions, alpha, draw_options
     )
     regions_by_hypothesis, other_levels, thresholds = (
-        maximal.index_by_hypothesis(hypotheses.n),
+        maximal.regions_by_hypothesis(hypotheses.n),
         solution.other_levels,
         solution.thresholds,
     )
@@ -65,14 +65,14 @@ def calibrate_region_family(
         """Return the family at another error level, without drawing from the null again."""
         level_guarantee = replace(guarantee, alpha=level, lambda_=None)
         # Thresholds that hold at α hold at any higher level too, but not at a lower one.
-        level_thresholds = other_levels.raise_thresholds_to_level(
+        level_thresholds = other_levels.max_with_stored_thresholds(
             level, thresholds * (alpha <= level)
         )
         return calibrated_region_family(
             hypotheses, level_guarantee, regions_by_hypothesis, level_thresholds
         )
 
-    return attach_level_rebuilder(
+    return attach_rebuilder_for_other_alphas(
         family_at_level,
         calibrated_region_family(hypotheses, guarantee, regions_by_hypothesis, thresholds),
     )
@@ -82,7 +82,7 @@ def _warn_if_regions_data_driven(
     hypotheses: Hypotheses, regions: Regions, thresholds: Array
 ) -> Caveats:
     """Warn of regions that seem to have been chosen from the results, and return the caveats."""
-    caps = kernels.nested.caps_from_thresholds(hypotheses.p, thresholds, 0)
+    caps = kernels.nested.least_zetas_from_thresholds(hypotheses.p, thresholds, 0)
     offsets = np.append(0, np.cumsum(regions.sizes))
     # Bound the true nulls of each region by its thresholds.
     zetas = kernels.nested.max_false(caps[regions.concatenated_members()], offsets)

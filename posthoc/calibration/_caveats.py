@@ -114,8 +114,8 @@ def _rankings_by_result(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]
     effect if every hypothesis has one.
     """
     yield hypotheses.ranking, hypotheses.p
-    tested = np.flatnonzero(hypotheses.tested)
-    if _looks_sorted_by_result(hypotheses.select_tested(hypotheses.p)):
+    tested = np.flatnonzero(hypotheses.is_tested)
+    if _looks_sorted_by_result(hypotheses.values_of_tested_hypotheses(hypotheses.p)):
         yield tested, np.arange(hypotheses.n)
     if hypotheses.effects is not None:
         for keys in (hypotheses.effects, np.abs(hypotheses.effects)):
@@ -154,7 +154,7 @@ def warn_if_neighbours_correlate(
     Neighbours are taken in the order of the table, and along the two largest regions. `method`
     names the method that needs independence.
     """
-    orders = [np.flatnonzero(hypotheses.tested)]
+    orders = [np.flatnonzero(hypotheses.is_tested)]
     if regions is not None:
         largest = (regions[k] for k in np.argsort(-regions.sizes, kind="stable")[:2])
         # A region whose members follow the table's order would add no new neighbours.
@@ -206,7 +206,7 @@ def warn_if_regions_chosen_from_results(
     since real signal can cause that. One that is a stretch of the sorted hypotheses, weak results
     included, gets a full caveat. `zetas` bounds the true nulls of each region.
     """
-    text = _describe_regions_like_hit_lists(hypotheses, regions)
+    text = _hit_list_warning_text(hypotheses, regions)
     if text is None:
         return warn_if_regions_follow_ranking(hypotheses, regions, zetas)
     with suppress_messages():
@@ -216,16 +216,16 @@ def warn_if_regions_chosen_from_results(
     )
 
 
-def _describe_regions_like_hit_lists(hypotheses: Hypotheses, regions: Regions) -> str | None:
+def _hit_list_warning_text(hypotheses: Hypotheses, regions: Regions) -> str | None:
     """Return a warning about regions that look like lists of the top results, or None.
 
     The results are ranked by p-value, and by absolute effect if there are effects.
     """
     p = np.nan_to_num(hypotheses.p, nan=np.inf)
-    is_like_hits = _regions_at_top_of_ranking(hypotheses, regions, p)
+    is_like_hits = _mask_of_top_ranked_regions(hypotheses, regions, p)
     if hypotheses.effects is not None:
-        by_effect = -np.abs(np.where(hypotheses.tested, np.nan_to_num(hypotheses.effects), 0))
-        is_like_hits |= _regions_at_top_of_ranking(hypotheses, regions, by_effect)
+        by_effect = -np.abs(np.where(hypotheses.is_tested, np.nan_to_num(hypotheses.effects), 0))
+        is_like_hits |= _mask_of_top_ranked_regions(hypotheses, regions, by_effect)
     if not is_like_hits.any():
         return None
     names = [regions.names[k] if regions.names else k for k in np.flatnonzero(is_like_hits)]
@@ -235,11 +235,12 @@ def _describe_regions_like_hit_lists(hypotheses: Hypotheses, regions: Regions) -
     return (
         f"{subject} of hits, since most of the members are among this study's strongest results. "
         "If a region was chosen from these results, all the bounds may claim far too much. Leave "
-        f"it out of the regions, and give it to {option('sets')} instead, which takes any set"
+        f"it out of the regions, and give it to {option('sets')} instead, which takes any "
+        "set"
     )
 
 
-def _regions_at_top_of_ranking(hypotheses: Hypotheses, regions: Regions, keys: Array) -> Array:
+def _mask_of_top_ranked_regions(hypotheses: Hypotheses, regions: Regions, keys: Array) -> Array:
     """Return a mask of the regions whose members nearly all rank near the top.
 
     `keys` has a value for each hypothesis, and the smallest ranks first.

@@ -28,7 +28,7 @@ from posthoc.families import (
     FisherClosure,
     Guarantee,
     ThresholdFamily,
-    attach_level_rebuilder,
+    attach_rebuilder_for_other_alphas,
     check_enumerable,
     threshold_family,
 )
@@ -45,7 +45,7 @@ class LocalTest:
     build_closed_family: Callable[[Hypotheses, Guarantee], ClosedFamily]
 
 
-def divisor_of_largest_unrejected_set(p: Array, alpha: float, divisors: Array) -> float:
+def largest_unrejected_set_alpha_divisor(p: Array, alpha: float, divisors: Array) -> float:
     """Return the divisor of α for the largest set that a Simes-type local test does not reject.
 
     A set of size s is tested with the thresholds αk / `divisors[s - 1]`. The result is 0 if sets of
@@ -67,8 +67,8 @@ def _closed_simes_type_family(
 
     `divisors(m)` gives the test's divisor of α for each size of a set from 1 to m.
     """
-    p, alpha = hypotheses.select_tested(hypotheses.p), guarantee.alpha
-    divisor = divisor_of_largest_unrejected_set(p, alpha, divisors(len(p)))
+    p, alpha = hypotheses.values_of_tested_hypotheses(hypotheses.p), guarantee.alpha
+    divisor = largest_unrejected_set_alpha_divisor(p, alpha, divisors(len(p)))
     # If every set is rejected, every hypothesis is a discovery.
     thresholds = linear_thresholds(alpha, len(p), divisor) if divisor else np.ones(len(p))
     return threshold_family(hypotheses, guarantee, thresholds)
@@ -79,7 +79,7 @@ def _closed_bonferroni_family(hypotheses: Hypotheses, guarantee: Guarantee) -> C
 
     Its one threshold is α over the number of hypotheses that Holm's method does not reject.
     """
-    p, alpha = hypotheses.select_tested(hypotheses.p), guarantee.alpha
+    p, alpha = hypotheses.values_of_tested_hypotheses(hypotheses.p), guarantee.alpha
     n_unrejected = kernels.zetas.holm_bound_on_nulls(np.sort(p), alpha)
     thresholds = np.array([alpha / n_unrejected if n_unrejected else 1.0])
     return threshold_family(hypotheses, guarantee, thresholds)
@@ -141,22 +141,22 @@ def closed_testing(
     """
     alpha, hypotheses = check_significance_level(alpha), prepare_hypotheses_for_method(p)
     if callable(local_test):
-        values = hypotheses.select_tested(hypotheses.p)
+        values = hypotheses.values_of_tested_hypotheses(hypotheses.p)
         check_enumerable(len(values), "closed testing with your own local test")
         assumption = "the local test is valid for the intersection of the true nulls"
         guarantee = Guarantee(alpha, "closed testing with a custom local test", assumption)
         return EnumeratedClosure(
-            hypotheses, guarantee, _enumerate_rejected_subsets(values, alpha, local_test)
+            hypotheses, guarantee, _rejection_mask_of_all_subsets(values, alpha, local_test)
         )
     test = LOCAL_TESTS[check_choice(local_test, "local_test", LOCAL_TESTS)]
     method = f"closed testing with {local_test.title()} local tests"
     remake = partial(closed_testing, HasHypotheses(hypotheses), local_test=local_test)
-    return attach_level_rebuilder(
+    return attach_rebuilder_for_other_alphas(
         remake, test.build_closed_family(hypotheses, Guarantee(alpha, method, test.assumption))
     )
 
 
-def _enumerate_rejected_subsets(
+def _rejection_mask_of_all_subsets(
     p: Array, alpha: float, local_test: Callable[[Array], PValueResult]
 ) -> Array:
     """Return whether closed testing rejects each subset of `p`, indexed by its bit mask.

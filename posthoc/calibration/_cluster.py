@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 from posthoc._types import Array
-from posthoc.calibration._tasks import Task
+from posthoc.calibration._tasks import NullDrawsTask
 from posthoc.calibration._threads import single_blas_thread
 from posthoc.samples import Matrix
 from posthoc.stats import Screen
@@ -19,7 +19,7 @@ _WORKER_WAIT_SECONDS = 60
 
 
 def _run_task_on_chunk(
-    task: Task, screen: Screen, matrix: Matrix, columns: Array, start: int
+    task: NullDrawsTask, screen: Screen, matrix: Matrix, columns: Array, start: int
 ) -> Any:
     """Run a task on a Dask worker, for some `columns` of one chunk of the data.
 
@@ -36,7 +36,7 @@ class DaskRunner:
     """
 
     def __init__(self, screen: Screen, matrix: Matrix, client: Any) -> None:
-        self._dask = import_optional("distributed", "dask")
+        self._dask = import_optional_module("distributed", "dask")
         if not isinstance(client, self._dask.Client):
             raise InputError(f"client must be a distributed.Client; got {client!r}")
         self._screen, self._matrix, self._client = screen, matrix, client
@@ -63,7 +63,9 @@ class DaskRunner:
             )[0]
         return self._scattered[chunk]
 
-    def run(self, task: Task, columns: Array, advance: Callable[[int], None]) -> Iterator[Any]:
+    def run(
+        self, task: NullDrawsTask, columns: Array, advance: Callable[[int], None]
+    ) -> Iterator[Any]:
         """Run the task on these columns, and yield its result for each chunk as it arrives."""
         chunks, starts = np.unique(columns // self._chunk_width, return_index=True)
         # For each chunk that is still to do, the wanted columns, counted from the chunk's start.

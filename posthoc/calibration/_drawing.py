@@ -13,7 +13,7 @@ from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._explicit_draws import SampledDraws, StoredDraws
-from posthoc.calibration._nulls import JointDraws, NullDraws, PermutedDraws
+from posthoc.calibration._nulls import MultiContrastDraws, NullDraws, PermutedDraws
 from posthoc.hypotheses import hypotheses_by_contrast, hypotheses_from, slices_by_contrast
 from posthoc.stats import (
     JointNull,
@@ -56,16 +56,16 @@ def check_calibratable_test(test: object, needed_by: str, split: bool = False) -
     return test
 
 
-def _check_draw_count(size: int, n_samples: int) -> None:
+def _refuse_too_many_draws(size: int, n_samples: int) -> None:
     """Raise `InputError` if `size` draws of `n_samples` samples are too many to hold."""
     if size > (limit := min(_MAX_DRAWS, _MAX_DRAW_ENTRIES // n_samples)):
         raise InputError(
-            f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
-            f"is {limit:,}; 10,000 already keep the bounds steady from seed to seed"
+            f"{option('n_permutations')} asks for {size:,} draws, and the limit for this "
+            f"design is {limit:,}; 10,000 already keep the bounds steady from seed to seed"
         )
 
 
-def null_draws_of_each_kind(
+def required_null_draw_sets(
     test: TestResult,
     n_permutations: int,
     permutations: ArrayLike | None,
@@ -116,7 +116,7 @@ def null_draws(
             raise InputError("permutations= and client= apply only to tests on a data matrix")
         if isinstance(null, StoredNull):
             return StoredDraws(null, hypotheses, jobs)
-        _check_draw_count(size, 1)
+        _refuse_too_many_draws(size, 1)
         return SampledDraws(null, hypotheses, size, seed)
     nulls = null.parts if isinstance(null, JointNull) else (null,)
     for part_null, tested in zip(
@@ -128,14 +128,14 @@ def null_draws(
     group_size = math.prod(group.size() for group in groups)
     is_whole_group = permutations is None and group_size <= size
     if permutations is None:
-        _check_draw_count(
+        _refuse_too_many_draws(
             min(size, group_size), max(part_null.matrix.shape[0] for part_null in nulls)
         )
         generator = np.random.default_rng(seed)
         drawn = (
             _enumerate_group_product(groups)
             if is_whole_group
-            else [g.draw(generator, size) for g in groups]
+            else [g.identity_and_random_draws(generator, size) for g in groups]
         )
     elif len(groups) > 1:
         raise InputError("permutations= cannot serve contrasts both within and between subjects")
@@ -144,7 +144,7 @@ def null_draws(
     draws_by_group = dict(zip(groups, drawn, strict=True))
     parts = [
         PermutedDraws(
-            part_null.with_effects_removed() if of_errors else part_null,
+            part_null.two_sided_without_fitted_effects() if of_errors else part_null,
             hypotheses.m,
             draws_by_group[part_null.group],
             jobs,
@@ -153,7 +153,9 @@ def null_draws(
         for part_null in nulls
     ]
     draws = (
-        JointDraws(parts, slices_by_contrast(hypotheses).values()) if hypotheses.parts else parts[0]
+        MultiContrastDraws(parts, slices_by_contrast(hypotheses).values())
+        if hypotheses.parts
+        else parts[0]
     )
     draws.seed = None if is_whole_group or permutations is not None else seed
     draws.is_whole_group = is_whole_group

@@ -25,15 +25,15 @@ from posthoc.calibration._split import (
 from posthoc.calibration._templates import Template, ThresholdCurves
 from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee, SplitEffects
 from posthoc.hypotheses import (
+    EstimatesWithStandardErrors,
     Hypotheses,
-    StandardErrors,
     hypotheses_by_contrast,
     hypotheses_from,
     prepare_hypotheses_for_method,
     slices_by_contrast,
-    standard_errors_from_table,
+    table_standard_errors_or_reason,
 )
-from posthoc.stats import TestResult, exclude_faint_voxels, name_and_assumption_of
+from posthoc.stats import TestResult, infinite_errors_at_faint_voxels, name_and_assumption_of
 
 SHIFT_INVARIANT_ERRORS_ASSUMPTION = (
     "the errors of the estimates keep their law whatever the true effects are"
@@ -44,7 +44,7 @@ _NO_STANDARD_ERRORS_MESSAGE = (
 )
 
 
-class _CalibrationKeywords(TypedDict, total=False):
+class _ForwardedCalibrationKeywords(TypedDict, total=False):
     """The keywords that `effect_bounds` passes on to a calibration."""
 
     template: str | Template
@@ -64,7 +64,7 @@ def effect_bounds(
     alpha: float = 0.05,
     *,
     method: str = "simes",
-    **calibration: Unpack[_CalibrationKeywords],
+    **calibration: Unpack[_ForwardedCalibrationKeywords],
 ) -> EffectBounds:
     """Certify the direction and the size of effects, for all sets, sizes and sides at once.
 
@@ -109,7 +109,7 @@ def effect_bounds(
     alpha = check_significance_level(alpha)
     check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
     allowed_options = {
-        "calibrate": _CalibrationKeywords.__optional_keys__,
+        "calibrate": _ForwardedCalibrationKeywords.__optional_keys__,
         "simes": ["template"],
         "hommel": [],
     }[method]
@@ -166,7 +166,7 @@ def effect_bounds_from_inequality(inequality: Inequality, p: PValues, alpha: flo
     return SplitEffects(hypotheses, errors, joint_guarantee, parts)
 
 
-def require_standard_errors(p: PValues) -> StandardErrors:
+def require_standard_errors(p: PValues) -> EstimatesWithStandardErrors:
     """Return the standard errors, or raise `InputError` with the reason that there are none.
 
     A test's standard errors are made infinite at voxels whose values are all near 0.
@@ -174,19 +174,19 @@ def require_standard_errors(p: PValues) -> StandardErrors:
     errors = standard_errors_or_reason(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
-    return exclude_faint_voxels(p, errors) if isinstance(p, TestResult) else errors
+    return infinite_errors_at_faint_voxels(p, errors) if isinstance(p, TestResult) else errors
 
 
-def standard_errors_or_reason(p: PValues) -> StandardErrors | str:
+def standard_errors_or_reason(p: PValues) -> EstimatesWithStandardErrors | str:
     """Return the standard errors, or a message that says why there are none."""
     if isinstance(p, pd.DataFrame) and "pvalue" in p:
-        return standard_errors_from_table(p)
+        return table_standard_errors_or_reason(p)
     return hypotheses_from(p).errors or _NO_STANDARD_ERRORS_MESSAGE
 
 
 def _calibrate_effect_bounds(
     test: TestResult,
-    errors: StandardErrors,
+    errors: EstimatesWithStandardErrors,
     alpha: float,
     *,
     template: str | Template = "linear",
@@ -231,7 +231,7 @@ def calibrate_on_residuals(
 def _calibrate_effects_by_contrast(
     test: TestResult,
     hypotheses: Hypotheses,
-    errors: StandardErrors,
+    errors: EstimatesWithStandardErrors,
     alpha: float,
     template: str | Template,
     k_max: int | None,
@@ -280,7 +280,7 @@ def reword_guarantee_for_residuals(guarantee: Guarantee, hypotheses: Hypotheses)
 
 def effect_bounds_from_solution(
     hypotheses: Hypotheses,
-    errors: StandardErrors,
+    errors: EstimatesWithStandardErrors,
     guarantee: Guarantee,
     solution: CalibrationSolution,
     estimate_level: float = ESTIMATE_LEVEL,
@@ -295,7 +295,7 @@ def effect_bounds_from_solution(
         solution.too_few_draws_message
     ):  # the true errors are one of the draws, and might be the most extreme
         guarantee, thresholds = replace(guarantee, lambda_=0.0), np.zeros_like(thresholds)
-    estimate_thresholds = solution.other_levels.raise_thresholds_to_level(
+    estimate_thresholds = solution.other_levels.max_with_stored_thresholds(
         estimate_level, thresholds * (guarantee.alpha <= estimate_level)
     )
     return EffectBounds(hypotheses, errors, guarantee, thresholds, estimate_thresholds)

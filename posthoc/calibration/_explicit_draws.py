@@ -26,7 +26,7 @@ from posthoc.calibration._tasks import (
     LocatePValuesTask,
 )
 from posthoc.hypotheses import Hypotheses
-from posthoc.stats import NullSampler, PValueBins, RepeatedDrawsCheck, StoredNull, block_slices
+from posthoc.stats import NullSampler, PValueBins, RepeatedDrawsCheck, StoredNull, submatrix_slices
 
 _SAMPLER_BATCH_VALUES = 1 << 20  # p-values that are asked of a sampler at once
 _MAX_CACHED_VALUES = 1 << 24  # sampled p-values that are kept, and so not drawn again
@@ -34,7 +34,7 @@ _MAX_CACHED_VALUES = 1 << 24  # sampled p-values that are kept, and so not drawn
 Result = TypeVar("Result")
 
 
-class PValueDrawsBase(NullDraws):
+class StoredOrSampledDraws(NullDraws):
     """The base of the null draws that come as ready p-values, stored or from a sampler.
 
     They are read in blocks of draws × hypotheses, and no data matrix is needed.
@@ -50,31 +50,31 @@ class PValueDrawsBase(NullDraws):
         self.bins = PValueBins.for_exact_pvalues(choose_bin_count(m, size))
 
     @abstractmethod
-    def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+    def _split_into_submatrices(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
         """Yield blocks that cover the sorted `rows` (draws) and `columns` (hypotheses).
 
         Each block is a slice of `rows`, and some of the `columns`.
         """
 
     @abstractmethod
-    def _block_pvalues(self, rows: Array, columns: Array) -> Array:
+    def _submatrix_pvalues(self, rows: Array, columns: Array) -> Array:
         """Return the p-values (rows × columns) of the hypotheses `columns` in draws `rows`."""
 
-    def _block_pvalues_and_bins(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+    def _submatrix_pvalues_and_bins(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """Return the p-values of the hypotheses `columns` in the draws `rows`, and their bins."""
-        p = self._block_pvalues(rows, columns)
+        p = self._submatrix_pvalues(rows, columns)
         bins = np.empty(p.shape, np.uint16)
         kernels.screen.bin_pvalues(p, len(self.bins.lowest), bins)
         return p, bins
 
-    def _map_over_blocks(
+    def _map_over_submatrices(
         self, work: Callable[[slice, Array], Result], rows: Array, columns: Array
     ) -> Iterator[Result]:
         """Split these draws and hypotheses into blocks, and yield the result of `work` on each.
 
         `work` gets a slice of `rows`, and some of the `columns`. The results come in order.
         """
-        blocks = self._split_into_blocks(rows, columns) if len(columns) else iter(())
+        blocks = self._split_into_submatrices(rows, columns) if len(columns) else iter(())
         if self._n_jobs == 1:  # a user's sampler is never called from another thread
             return itertools.starmap(work, blocks)
         return map_on_threads_in_order(lambda block: work(*block), blocks, self._n_jobs)
@@ -82,17 +82,19 @@ class PValueDrawsBase(NullDraws):
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         rows, total = np.arange(self.size), np.zeros((self.size, len(self.bins.lowest)), np.int32)
 
-        def histogram_of_block(span: slice, block_columns: Array) -> tuple[slice, Array, int]:
+        def histogram_of_submatrix(span: slice, block_columns: Array) -> tuple[slice, Array, int]:
             """Return the block's slice of draws, its histogram, and its number of p-values."""
             bins, counts = (
-                self._block_pvalues_and_bins(rows[span], block_columns)[1],
+                self._submatrix_pvalues_and_bins(rows[span], block_columns)[1],
                 np.zeros_like(total[span]),
             )
             kernels.screen.add_to_histograms(bins, counts)
             return span, counts, bins.size
 
         n_done = 0
-        for span, counts, n_values in self._map_over_blocks(histogram_of_block, rows, columns):
+        for span, counts, n_values in self._map_over_submatrices(
+            histogram_of_submatrix, rows, columns
+        ):
             total[span] += counts
             # Progress is counted in hypotheses, each of which has a p-value in every draw.
             advance((n_done + n_values) // self.size - n_done // self.size)
@@ -102,25 +104,25 @@ class PValueDrawsBase(NullDraws):
     def collect_exact_pvalues(
         self, columns: Array, task: CollectPValuesTask
     ) -> Iterable[CollectedPValues]:
-        def collect_pvalues_in_block(span: slice, block_columns: Array) -> CollectedPValues:
+        def collect_pvalues_in_submatrix(span: slice, block_columns: Array) -> CollectedPValues:
             """Return the block's exact p-values in the bins that the task asks for."""
             (p, bins), skipped = (
-                self._block_pvalues_and_bins(task.rows[span], block_columns),
+                self._submatrix_pvalues_and_bins(task.rows[span], block_columns),
                 np.zeros_like(task.rows),
             )
-            i, j = kernels.screen.entries_in_bin_range(
+            i, j = kernels.screen.indices_in_bin_range(
                 bins, task.first[span], task.last[span], skipped[span]
             )
             return i + span.start, p[i, j], skipped
 
-        return self._map_over_blocks(collect_pvalues_in_block, task.rows, columns)
+        return self._map_over_submatrices(collect_pvalues_in_submatrix, task.rows, columns)
 
     def locate_small_pvalues(
         self, columns: Array, task: LocatePValuesTask
     ) -> Iterable[LocatedPValues]:
-        def locate_small_pvalues_in_block(span: slice, block_columns: Array) -> LocatedPValues:
+        def locate_small_pvalues_in_submatrix(span: slice, block_columns: Array) -> LocatedPValues:
             """Return the draw, hypothesis, and bin or value of the block's small p-values."""
-            p, bins = self._block_pvalues_and_bins(task.rows[span], block_columns)
+            p, bins = self._submatrix_pvalues_and_bins(task.rows[span], block_columns)
             i, j, bins = kernels.screen.entries_up_to_bin(bins, task.last[span])
             return (
                 i + span.start,
@@ -128,10 +130,10 @@ class PValueDrawsBase(NullDraws):
                 p[i, j] if task.exact else bins,
             )
 
-        return self._map_over_blocks(locate_small_pvalues_in_block, task.rows, columns)
+        return self._map_over_submatrices(locate_small_pvalues_in_submatrix, task.rows, columns)
 
 
-class StoredDraws(PValueDrawsBase):
+class StoredDraws(StoredOrSampledDraws):
     """Null draws that are the observed p-values, and then the rows that the user has stored."""
 
     def __init__(self, stored: StoredNull, hypotheses: Hypotheses, n_jobs: int) -> None:
@@ -140,11 +142,11 @@ class StoredDraws(PValueDrawsBase):
         self._distinct_observed = np.unique(hypotheses.p)
         self.n_ties_with_observed = int(np.count_nonzero(stored.rows < 0))
 
-    def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
-        for span, part in block_slices(self._stored.values, len(rows), len(columns)):
+    def _split_into_submatrices(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+        for span, part in submatrix_slices(self._stored.values, len(rows), len(columns)):
             yield span, columns[part]
 
-    def _block_pvalues(self, rows: Array, columns: Array) -> Array:
+    def _submatrix_pvalues(self, rows: Array, columns: Array) -> Array:
         """Return the p-values of the hypotheses `columns` in the draws `rows`, as rows × columns.
 
         A stored value that exceeds an observed p-value only by rounding is lowered to it, so that
@@ -169,7 +171,7 @@ class StoredDraws(PValueDrawsBase):
         return p
 
 
-class SampledDraws(PValueDrawsBase):
+class SampledDraws(StoredOrSampledDraws):
     """Null p-values from a sampler function, drawn in batches.
 
     Batches that do not fit in memory are drawn again from the same seed when they are needed.
@@ -194,7 +196,7 @@ class SampledDraws(PValueDrawsBase):
         shape = (stop - start, self._hypotheses.n)
         if p.shape != shape:
             raise InputError(f"sampler(rng, {shape[0]}) must give shape {shape}; got {p.shape}")
-        if not ((p >= 0) & (p <= 1))[:, self._hypotheses.tested].all():
+        if not ((p >= 0) & (p <= 1))[:, self._hypotheses.is_tested].all():
             raise InputError("sampler must give p-values in [0, 1], with none missing")
         if start not in self._checksums:
             self._repeat_check.record_batch(p)
@@ -209,11 +211,11 @@ class SampledDraws(PValueDrawsBase):
             self._cached_batches[start] = p
         return p
 
-    def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+    def _split_into_submatrices(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
         ends = np.unique(np.searchsorted(rows, self._batch_starts)).tolist()
         return ((slice(start, stop), columns) for start, stop in itertools.pairwise(ends))
 
-    def _block_pvalues(self, rows: Array, columns: Array) -> Array:
+    def _submatrix_pvalues(self, rows: Array, columns: Array) -> Array:
         batch = np.searchsorted(self._batch_starts, rows[0], side="right")
         start, stop = self._batch_starts[batch - 1 : batch + 1].tolist()
         return self._sample_batch(start, stop)[rows - start].take(columns, axis=1)

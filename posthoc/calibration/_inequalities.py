@@ -20,7 +20,7 @@ from posthoc.families import (
     MethodKind,
     SplitFamily,
     ThresholdFamily,
-    attach_level_rebuilder,
+    attach_rebuilder_for_other_alphas,
     threshold_family,
 )
 from posthoc.hypotheses import (
@@ -73,7 +73,7 @@ def _balanced_thresholds(alpha: float, m: int) -> Array:
     return NAMED_TEMPLATES["balanced"].thresholds(alpha, np.arange(1.0, m + 1), m)
 
 
-def _tempered_thresholds(alpha: float, m: int) -> Array:
+def _t_tailed_balanced_thresholds(alpha: float, m: int) -> Array:
     """Return the balanced thresholds, lowered as if each z score followed a t distribution.
 
     Each two-sided threshold is turned into the critical value of a t on 12 degrees of freedom. The
@@ -138,7 +138,7 @@ class Inequality:
         """
         thresholds = self.thresholds(alpha / n_splits, hypotheses.m)
         family = threshold_family(hypotheses, replace(part_guarantee, alpha=alpha), thresholds)
-        return attach_level_rebuilder(
+        return attach_rebuilder_for_other_alphas(
             partial(self._family_at_divided_alpha, hypotheses, part_guarantee, n_splits), family
         )
 
@@ -151,7 +151,7 @@ BALANCED = Inequality(
 TEMPERED = Inequality(
     "the Simes inequality with the balanced thresholds, tempered by referring each p-value's z to "
     f"a t law with {_TEMPERED_DF} degrees of freedom",
-    _tempered_thresholds,
+    _t_tailed_balanced_thresholds,
     kind="tempered",
 )
 
@@ -277,7 +277,9 @@ def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
     guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
     family = threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
-    return attach_level_rebuilder(partial(bonferroni, HasHypotheses(hypotheses), k=k), family)
+    return attach_rebuilder_for_other_alphas(
+        partial(bonferroni, HasHypotheses(hypotheses), k=k), family
+    )
 
 
 def bonferroni_threshold(alpha: float, m: int, k: int) -> float:

@@ -63,7 +63,7 @@ def _rank_pvalues_within_draws(
     )
 
 
-class RankedDraws(ABC):
+class RankableNullDraws(ABC):
     """Null draws whose p-values can be counted by bin, or fetched with their ranks.
 
     There are `size` draws, and the first is the observed data. In the methods, `rows` are draws and
@@ -95,7 +95,7 @@ class RankedDraws(ABC):
         """
 
 
-class NullDraws(RankedDraws):
+class NullDraws(RankableNullDraws):
     """The null draws of one test, in which each p-value can be traced to its hypothesis."""
 
     max_exact_pvalues: int  # that one batch may hold
@@ -198,7 +198,7 @@ class PermutedDraws(NullDraws):
         return itertools.chain.from_iterable(self._runner.run(task, columns, ignore_progress))
 
 
-class JointDraws(NullDraws):
+class MultiContrastDraws(NullDraws):
     """The draws of several contrasts, presented as those of one test.
 
     Contrasts differ in their degrees of freedom, and so in their bins. Each bin of each contrast
@@ -217,7 +217,7 @@ class JointDraws(NullDraws):
             [part.bins for part in parts]
         )
 
-    def _split_columns_by_contrast(
+    def _split_hypotheses_by_contrast(
         self, columns: Array
     ) -> Iterable[tuple[NullDraws, Array, Array, int]]:
         """Split these columns by contrast, and yield a tuple for each contrast that has any.
@@ -234,7 +234,7 @@ class JointDraws(NullDraws):
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
-        for part, part_columns, common_bins, _ in self._split_columns_by_contrast(columns):
+        for part, part_columns, common_bins, _ in self._split_hypotheses_by_contrast(columns):
             counts = part.histogram(part_columns, advance)
             filled, starts = np.unique(common_bins, return_index=True)
             if len(filled) == total.shape[1] == len(common_bins):
@@ -247,7 +247,7 @@ class JointDraws(NullDraws):
     def collect_exact_pvalues(
         self, columns: Array, task: CollectPValuesTask
     ) -> Iterable[CollectedPValues]:
-        for part, part_columns, common_bins, _ in self._split_columns_by_contrast(columns):
+        for part, part_columns, common_bins, _ in self._split_hypotheses_by_contrast(columns):
             # Translate the range of common bins into the contrast's bins.
             first = np.searchsorted(common_bins, task.first).astype(np.uint16)
             last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
@@ -258,7 +258,7 @@ class JointDraws(NullDraws):
     def locate_small_pvalues(
         self, columns: Array, task: LocatePValuesTask
     ) -> Iterable[LocatedPValues]:
-        for part, part_columns, common_bins, start in self._split_columns_by_contrast(columns):
+        for part, part_columns, common_bins, start in self._split_hypotheses_by_contrast(columns):
             last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
             for i, j, values in part.locate_small_pvalues(
                 part_columns, LocatePValuesTask(task.rows, last, task.exact)

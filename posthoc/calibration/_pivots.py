@@ -19,7 +19,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.calibration._nulls import RankedDraws
+from posthoc.calibration._nulls import RankableNullDraws
 from posthoc.calibration._templates import ThresholdCurves
 from posthoc.stats import PValueBins
 
@@ -33,7 +33,7 @@ _MAX_DRAWS_FOR_GUESS = 1500
 _GUESS_SLACKS = (0.15, 1.5)  # how far each guess aims above the expected rank, as a share of it
 
 
-def n_draws_allowed_below_quantile(alpha: float, size: int) -> int:
+def n_violating_draws_allowed(alpha: float, size: int) -> int:
     """Return ⌊α × `size`⌋, the number of null draws that may violate the calibrated thresholds.
 
     The result is at most `size` − 1. An α that is a multiple of 1 / `size` but for rounding counts
@@ -60,7 +60,7 @@ def conservative_thresholds(curves: ThresholdCurves, lambda_: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class CandidateHistogramCells:
+class LambdaCandidateHistogramCells:
     """The cells (draw, bin) of the null histogram whose p-values may decide λ.
 
     A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold.
@@ -88,7 +88,7 @@ class PivotBracket:
     lower: Array
     upper: Array
     n_below: int
-    cells: CandidateHistogramCells
+    cells: LambdaCandidateHistogramCells
 
     @property
     def lambda_upper_bound(self) -> float:
@@ -117,7 +117,7 @@ class PivotQuantileFinder:
 
     def __init__(
         self,
-        draws: RankedDraws,
+        draws: RankableNullDraws,
         curves: ThresholdCurves,
         columns: Array,
         histogram: Array,
@@ -174,9 +174,9 @@ class PivotQuantileFinder:
         lower, upper = np.full((2, len(histogram)), ceiling)
         rows = histogram if ceiling > 0 else histogram[:0]
         draw, bin_, k = kernels.screen.bins_reaching_needed_count(
-            rows, counts_to_violate_thresholds(curves, bins, ceiling), curves.k_max
+            rows, min_violating_counts_by_bin(curves, bins, ceiling), curves.k_max
         )
-        cells = CandidateHistogramCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
+        cells = LambdaCandidateHistogramCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         # A cell's pivot is least if its p-values all lie at the low edge of the bin.
         np.minimum.at(lower, draw, cells.min_pivot)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the
@@ -227,7 +227,7 @@ class PivotQuantileFinder:
         return bracket.lambda_upper_bound
 
     def _exact_pivots_in_cells(
-        self, cells: CandidateHistogramCells, chosen: Array, lambda_upper_bound: float
+        self, cells: LambdaCandidateHistogramCells, chosen: Array, lambda_upper_bound: float
     ) -> tuple[Array, Array]:
         """Compute exact p-values in the `chosen` histogram cells, and the pivots that they give.
 
@@ -260,7 +260,7 @@ def _thresholds_rounded_up(curves: ThresholdCurves, lambda_: float) -> Array:
     """Return an upper bound on each threshold t_k(λ), with a margin for rounding error."""
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
-    return curves.upper_thresholds_at(lambda_) * (1 + 1e-6) + 1e-300
+    return curves.upper_bounds_on_thresholds(lambda_) * (1 + 1e-6) + 1e-300
 
 
 def estimate_pivot_quantile(
@@ -290,9 +290,7 @@ def estimate_pivot_quantile(
     return estimate
 
 
-def counts_to_violate_thresholds(
-    curves: ThresholdCurves, bins: PValueBins, lambda_: float
-) -> Array:
+def min_violating_counts_by_bin(curves: ThresholdCurves, bins: PValueBins, lambda_: float) -> Array:
     """Return the cumulative count at which each bin might violate the thresholds t_k(λ).
 
     If a draw has fewer p-values up to and in a bin, none in that bin is under its threshold.

@@ -12,7 +12,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._parallel import map_on_threads_in_order
 from posthoc._types import Array
-from posthoc.calibration._nulls import NullDraws, RankedDraws, RankedPValues, ignore_progress
+from posthoc.calibration._nulls import NullDraws, RankableNullDraws, RankedPValues, ignore_progress
 from posthoc.calibration._tasks import LocatedPValues, LocatePValuesTask
 from posthoc.calibration._templates import REGIONAL_CEILING
 from posthoc.hypotheses import Regions
@@ -21,7 +21,7 @@ _MAX_BATCH_PVALUES = 1 << 21  # small p-values that one batch of draws is expect
 _MAX_BATCH_DRAWS = 1024  # which bounds the table that sorts a batch by draw and bin
 
 
-class RegionMinimumDraws(RankedDraws):
+class RegionMinimumDraws(RankableNullDraws):
     """Null draws reduced over fixed regions, so that one calibration serves all the regions.
 
     In each draw, take every region's k-th smallest p-value. The least of those stands as the draw's
@@ -31,7 +31,7 @@ class RegionMinimumDraws(RankedDraws):
 
     def __init__(self, draws: NullDraws, regions: Regions, n: int, n_jobs: int) -> None:
         self._draws, self._n_regions, self._n_jobs = draws, len(regions), n_jobs
-        self._regions_by_hypothesis = regions.index_by_hypothesis(n)
+        self._regions_by_hypothesis = regions.regions_by_hypothesis(n)
         self.size, self.bins, self.seed = draws.size, draws.bins, draws.seed
         self.n_ties_with_observed, self.is_whole_group = (
             draws.n_ties_with_observed,
@@ -52,8 +52,8 @@ class RegionMinimumDraws(RankedDraws):
             cells = draw * np.int64(width) + bin_
             size = len(total[span]) * width
             # Sort the entries by draw, and within a draw by bin.
-            order = kernels.sets.counting_sort_order(cells, size)[0]
-            marked = order[self._raises_largest_region_count(draw[order], column[order])]
+            order = kernels.sets.counting_sort_order_and_starts(cells, size)[0]
+            marked = order[self._mask_where_max_count_rises(draw[order], column[order])]
             total[span, :width] = np.bincount(cells[marked], minlength=size).reshape(-1, width)
             return span
 
@@ -75,19 +75,19 @@ class RegionMinimumDraws(RankedDraws):
         ):
             order = np.lexsort((p, draw))
             order = order[p[order] <= high[span][draw[order]]]
-            marked = order[self._raises_largest_region_count(draw[order], column[order])]
+            marked = order[self._mask_where_max_count_rises(draw[order], column[order])]
             draw = draw[marked]
             # Number the entries from 1 within each draw.
             ranks = np.arange(1, len(draw) + 1) - np.searchsorted(draw, draw)
             yield draw + span.start, ranks, p[marked]
 
-    def _raises_largest_region_count(self, draw: Array, column: Array) -> Array:
+    def _mask_where_max_count_rises(self, draw: Array, column: Array) -> Array:
         """Return a mask of the p-values at which the largest count of any region rises in a draw.
 
         Each p-value is given by its `draw` and its hypothesis (`column`), and counts in every
         region that holds that hypothesis. They must be sorted by draw, and then by p-value or bin.
         """
-        return kernels.regions.mask_raising_max_region_count(
+        return kernels.regions.mask_where_max_count_rises(
             draw, column, *self._regions_by_hypothesis, self._n_regions
         )
 
@@ -100,7 +100,7 @@ class RegionMinimumDraws(RankedDraws):
         slice of `draw_ids` with three arrays: the draw within that slice, the hypothesis, and the
         p-value if `exact` or else its bin.
         """
-        columns = columns[self._regions_by_hypothesis.counts[columns] > 0]
+        columns = columns[self._regions_by_hypothesis.n_regions_per_hypothesis[columns] > 0]
         last_bin = np.minimum(last_bin, self._last_bin).astype(np.uint16)
         # Null p-values are about uniform, which tells how many small ones a draw will have.
         expected = max(self.bins.highest[self._last_bin] * len(columns), 1)

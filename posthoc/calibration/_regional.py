@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from posthoc._checks import (
     check_choice,
     check_count,
+    check_count_array,
     check_positive,
     check_significance_level,
     check_weights,
-    check_whole_numbers,
 )
 from posthoc._errors import InputError, warn
 from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
@@ -27,8 +27,8 @@ from posthoc.calibration._caveats import (
     warn_if_neighbours_correlate,
     warn_if_regions_follow_ranking,
 )
-from posthoc.calibration._drawing import check_calibratable_test, null_draws_of_each_kind
-from posthoc.calibration._pivots import n_draws_allowed_below_quantile
+from posthoc.calibration._drawing import check_calibratable_test, required_null_draw_sets
+from posthoc.calibration._pivots import n_violating_draws_allowed
 from posthoc.calibration._solution import DrawOptions, describe_too_few_draws
 from posthoc.calibration._zeta_rules import (
     ZETA_RULES,
@@ -43,7 +43,7 @@ from posthoc.families import (
     Guarantee,
     RegionHierarchy,
     ThresholdFamily,
-    attach_level_rebuilder,
+    attach_rebuilder_for_other_alphas,
     build_family_of_fixed_regions,
 )
 from posthoc.hypotheses import (
@@ -160,7 +160,7 @@ def regional(
             test, *_check_pvalues_and_regions(test, regions, True), alpha, draw_options
         )
     rule = custom_zeta_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]
-    hypotheses, checked_regions = _check_pvalues_and_regions(p, regions, rule.permutes)
+    hypotheses, checked_regions = _check_pvalues_and_regions(p, regions, rule.needs_null_draws)
     nesting = RegionHierarchy.from_regions_if_forest(checked_regions, hypotheses.n)
     first_equal = (
         _first_equal_region_indices(checked_regions)
@@ -175,10 +175,10 @@ def regional(
     method = f"the {rule.title} rule on {len(used):,} regions"
     if rule.assumption is None:
         test = check_calibratable_test(p, option("zeta", str(zeta)))
-        draws, *other_draws = null_draws_of_each_kind(
+        draws, *other_draws = required_null_draw_sets(
             test, n_permutations, permutations, rng, n_jobs, client
         )
-        if n_draws_allowed_below_quantile(levels.max(), draws.size) < draws.n_ties_with_observed:
+        if n_violating_draws_allowed(levels.max(), draws.size) < draws.n_ties_with_observed:
             warn(describe_too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
         rule_input = replace(rule_input, draws=(draws, *other_draws))
         assumption = name_and_assumption_of(test)[1]
@@ -187,7 +187,7 @@ def regional(
         guarantee = Guarantee(alpha, method, rule.assumption, way="independent")
     else:
         guarantee = Guarantee(alpha, method, rule.assumption)
-    zetas = _apply_zeta_rule(rule.prepare(rule_input), checked_regions, first_equal, levels)
+    zetas = _region_zetas_from_rule(rule.prepare(rule_input), checked_regions, first_equal, levels)
     caveats = warn_if_regions_follow_ranking(hypotheses, checked_regions, zetas)
     if rule.needs_independence:
         caveats += warn_if_neighbours_correlate(
@@ -197,13 +197,15 @@ def regional(
     family = build_family_of_fixed_regions(
         hypotheses, guarantee, checked_regions, zetas, nesting, time_limit
     )
-    if callable(zeta) or rule.permutes:  # a family keeps neither the user's function nor the draws
+    if (
+        callable(zeta) or rule.needs_null_draws
+    ):  # a family keeps neither the user's function nor the draws
         return family
 
     def family_at_level(level: float) -> ThresholdFamily | FixedRegionFamily:
         """Return the family at another level, with each region's share of it unchanged."""
         scaled = levels / alpha * level
-        level_zetas = _apply_zeta_rule(
+        level_zetas = _region_zetas_from_rule(
             rule.prepare(replace(rule_input, levels=scaled[used])),
             checked_regions,
             first_equal,
@@ -214,7 +216,7 @@ def regional(
             hypotheses, level_guarantee, checked_regions, level_zetas, nesting, time_limit
         )
 
-    return attach_level_rebuilder(family_at_level, family)
+    return attach_rebuilder_for_other_alphas(family_at_level, family)
 
 
 def _check_pvalues_and_regions(
@@ -224,13 +226,13 @@ def _check_pvalues_and_regions(
     hypotheses = prepare_hypotheses_for_method(p, "permutation" if permutes else "alone")
     if any(caveat.scope == "regions" for caveat in hypotheses.caveats):
         raise InputError(
-            f"fixed regions cannot be used with {option('n_tests')}: the absent tests have no "
-            "place, so the regions would hold only the hits. Use the full table, or no regions"
+            f"fixed regions cannot be used with {option('n_tests')}: the absent tests have "
+            "no place, so the regions would hold only the hits. Use the full table, or no regions"
         )
     return hypotheses, resolve_regions(regions, hypotheses, lenient=True)
 
 
-def _apply_zeta_rule(
+def _region_zetas_from_rule(
     rule: ZetaFunction, regions: Regions, first_equal: Array, levels: Array
 ) -> Array:
     """Return each region's bound ζ on its true nulls, by the `rule` at the region's level.
@@ -341,7 +343,7 @@ def reference_family(
             )
         all_hypotheses = replace(ranked, labels=all_hypotheses.labels)
     checked_regions = resolve_regions(regions, all_hypotheses, lenient=False)
-    caps = check_whole_numbers(_align_with_regions(zetas, checked_regions, "zetas"), "zetas")
+    caps = check_count_array(_align_with_regions(zetas, checked_regions, "zetas"), "zetas")
     if caps.shape != (len(checked_regions),):
         raise InputError(
             f"zetas needs one value for each region ({len(checked_regions)}); got {caps.shape}"

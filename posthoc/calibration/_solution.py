@@ -12,9 +12,9 @@ from posthoc._inputs import Seed
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.calibration._drawing import null_draws_of_each_kind
-from posthoc.calibration._nulls import RankedDraws
-from posthoc.calibration._pivots import n_draws_allowed_below_quantile
+from posthoc.calibration._drawing import required_null_draw_sets
+from posthoc.calibration._nulls import RankableNullDraws
+from posthoc.calibration._pivots import n_violating_draws_allowed
 from posthoc.calibration._region_draws import RegionMinimumDraws
 from posthoc.calibration._step_down import LambdaSolver
 from posthoc.calibration._templates import ThresholdCurves
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _FEW_SAMPLES_REMEDY = (
-    f"more samples, or a moderated linear model ({option('moderate', 'capped')}) whose p-values "
-    f"go to the Simes inequality ({option('method', 'simes')} with "
+    f"more samples, or a moderated linear model ({option('moderate', 'capped')}) whose "
+    f"p-values go to the Simes inequality ({option('method', 'simes')} with "
     f"{option('template', 'balanced')})"
 )
 
@@ -78,10 +78,10 @@ def calibrate_thresholds(
     hypotheses, solutions = hypotheses_from(test), []
     title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / n_splits
     draw_arguments = draw_options.n_permutations, draw_options.permutations, draw_options.rng
-    for test_draws in null_draws_of_each_kind(
+    for test_draws in required_null_draw_sets(
         test, *draw_arguments, draw_options.n_jobs, draw_options.client, of_errors=of_errors
     ):
-        draws: RankedDraws = test_draws
+        draws: RankableNullDraws = test_draws
         if regions is not None:
             draws = RegionMinimumDraws(
                 test_draws, regions, hypotheses.n, resolve_n_jobs(draw_options.n_jobs)
@@ -89,13 +89,13 @@ def calibrate_thresholds(
         with progress_bar(title, hypotheses.m, draw_options.progress) as advance:
             solver = LambdaSolver(draws, curves, hypotheses.p, step_down, advance)
             lambda_, thresholds = solver.find_lambda_and_thresholds(
-                below := n_draws_allowed_below_quantile(level, draws.size)
+                below := n_violating_draws_allowed(level, draws.size)
             )
         # If more draws must tie with the data than may lie under λ, nothing can be discovered.
         too_few_draws_message = (
             describe_too_few_draws(draws, level) if below < draws.n_ties_with_observed else None
         )
-        other_levels = solver.thresholds_at_estimate_levels(alpha, n_splits)
+        other_levels = solver.thresholds_for_point_estimates(alpha, n_splits)
         solutions.append(
             CalibrationSolution(
                 lambda_, thresholds, other_levels, draws.seed, draws.size, too_few_draws_message
@@ -116,7 +116,7 @@ def calibrate_thresholds(
     )
 
 
-def describe_too_few_draws(draws: RankedDraws, level: float, name: str = "alpha") -> str:
+def describe_too_few_draws(draws: RankableNullDraws, level: float, name: str = "alpha") -> str:
     """Return a warning that the draws allow no discovery, with the least level that would."""
     # Round up to six decimals, so that the level named is not too low.
     min_level = math.ceil(draws.n_ties_with_observed / draws.size * 1e6 - 1e-6) / 1e6

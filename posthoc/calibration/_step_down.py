@@ -6,13 +6,13 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.calibration._floors import lambda_lower_bound_from_histogram
-from posthoc.calibration._nulls import RankedDraws
+from posthoc.calibration._nulls import RankableNullDraws
 from posthoc.calibration._pivots import (
     TIE_TOLERANCE,
     PivotQuantileFinder,
     conservative_first_threshold,
     conservative_thresholds,
-    n_draws_allowed_below_quantile,
+    n_violating_draws_allowed,
 )
 from posthoc.calibration._templates import ThresholdCurves
 from posthoc.families import ESTIMATE_LEVEL, ThresholdsByLevel
@@ -29,7 +29,7 @@ class LambdaSolver:
 
     def __init__(
         self,
-        draws: RankedDraws,
+        draws: RankableNullDraws,
         curves: ThresholdCurves,
         p: Array,
         step_down: bool,
@@ -46,9 +46,9 @@ class LambdaSolver:
         on λ, and still end where exact steps would. If that drops every hypothesis, the steps are
         redone exactly, since the answer is then that of the last exact step.
         """
-        return self._run_step_down(n_below, use_lower_bounds=True)
+        return self._calibrate_with_optional_step_down(n_below, use_lower_bounds=True)
 
-    def thresholds_at_estimate_levels(self, alpha: float, n_splits: int) -> ThresholdsByLevel:
+    def thresholds_for_point_estimates(self, alpha: float, n_splits: int) -> ThresholdsByLevel:
         """Return conservative thresholds at the high error levels that give point estimates.
 
         The levels are `ESTIMATE_LEVEL` and half of it, and only the histogram is used. Call
@@ -60,20 +60,22 @@ class LambdaSolver:
             # A lower level may drop fewer hypotheses, so count them all.
             levels, self._last_histogram = (
                 list(_ESTIMATED_LEVELS),
-                self._histogram_above_p_cutoff(0.0),
+                self._histogram_of_hypotheses_above_cutoff(0.0),
             )
         by_level = {}
         for level in levels:
-            below = n_draws_allowed_below_quantile(level / n_splits, self._draws.size)
+            below = n_violating_draws_allowed(level / n_splits, self._draws.size)
             lambda_ = lambda_lower_bound_from_histogram(
                 self._last_histogram, self._draws.bins, self._curves, below
             )
-            by_level[level] = self._curves.thresholds_at_sparse_ranks(
+            by_level[level] = self._curves.thresholds_on_rank_grid(
                 lambda_ * (1 - TIE_TOLERANCE)
             ) * (1 - 1e-8)
-        return ThresholdsByLevel(self._curves.sparse_ranks, by_level)
+        return ThresholdsByLevel(self._curves.geometric_rank_grid, by_level)
 
-    def _run_step_down(self, n_below: int, *, use_lower_bounds: bool) -> tuple[float, Array]:
+    def _calibrate_with_optional_step_down(
+        self, n_below: int, *, use_lower_bounds: bool
+    ) -> tuple[float, Array]:
         """Calibrate λ, stepping down if that was asked for, and return it with its thresholds.
 
         Each step drops the hypotheses whose p-values are under the first threshold, until none or
@@ -83,7 +85,7 @@ class LambdaSolver:
         p, cutoff, took_shortcut = self._p, 0.0, False
         while True:
             columns = np.flatnonzero(p >= cutoff)
-            self._last_histogram = self._histogram_above_p_cutoff(cutoff)
+            self._last_histogram = self._histogram_of_hypotheses_above_cutoff(cutoff)
             pivots = PivotQuantileFinder(
                 self._draws, self._curves, columns, self._last_histogram, n_below
             )
@@ -100,12 +102,12 @@ class LambdaSolver:
             n_kept = np.count_nonzero(p[columns] >= thresholds[0])
             # The last exact step may have been jumped over, so start again with exact steps only.
             if n_kept == 0 and took_shortcut:
-                return self._run_step_down(n_below, use_lower_bounds=False)
+                return self._calibrate_with_optional_step_down(n_below, use_lower_bounds=False)
             if not self._step_down or n_kept in (0, len(columns)):
                 return lambda_, thresholds
             cutoff = thresholds[0]
 
-    def _histogram_above_p_cutoff(self, cutoff: float) -> Array:
+    def _histogram_of_hypotheses_above_cutoff(self, cutoff: float) -> Array:
         """Return the null histogram (draws × bins) of hypotheses with observed p >= `cutoff`."""
         p = self._p
         if cutoff > self._cached_from_p:

@@ -19,7 +19,7 @@ _BATCH_SCORES = 1 << 18  # scores that are screened at once, few enough to stay 
 _BATCH_DRAW_ENTRIES = 1 << 21  # draws × samples, which a screen may have to make for a batch
 
 
-class Task(Protocol):
+class NullDrawsTask(Protocol):
     """A computation over blocks of columns (`tiles`) of the data, under the null draws.
 
     `matrix` may be a part of the study's data, which begins at its column `start`.
@@ -51,7 +51,7 @@ class HistogramTask:
     ) -> Array:
         histogram = np.zeros((screen.n_draws, self.n_bins), np.int32)
         for columns in tiles:
-            tile = screen.prepare_tile(matrix.read(columns))
+            tile = screen.prepare_hypothesis_batch(matrix.read(columns))
             for rows in _split_draws_into_batches(screen.n_draws, len(columns), matrix.shape[0]):
                 kernels.screen.add_to_histograms(
                     screen.bin_null_pvalues(tile, rows), histogram[rows]
@@ -82,10 +82,10 @@ class CollectPValuesTask:
         row_indices, values = [np.empty(0, np.int64)], [np.empty(0)]
         skipped = np.zeros(len(self.rows), np.int64)
         for columns in tiles:
-            tile = screen.prepare_tile(matrix.read(columns))
+            tile = screen.prepare_hypothesis_batch(matrix.read(columns))
             for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows, window = self.rows[batch], (self.first[batch], self.last[batch])
-                i, j = kernels.screen.entries_in_bin_range(
+                i, j = kernels.screen.indices_in_bin_range(
                     screen.bin_null_pvalues(tile, rows), *window, skipped[batch]
                 )
                 row_indices.append(i + batch.start)
@@ -116,7 +116,7 @@ class LocatePValuesTask:
     ) -> list[LocatedPValues]:
         located = []
         for columns in tiles:
-            tile = screen.prepare_tile(matrix.read(columns))
+            tile = screen.prepare_hypothesis_batch(matrix.read(columns))
             for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows = self.rows[batch]
                 i, j, bins = kernels.screen.entries_up_to_bin(

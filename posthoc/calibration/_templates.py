@@ -223,18 +223,18 @@ class ThresholdCurves:
         """Return t_k(λ) for k = 1…k_max."""
         return self._evaluate_template(lambda_, np.arange(1, self.k_max + 1))
 
-    def upper_thresholds_at(self, lambda_: float) -> Array:
+    def upper_bounds_on_thresholds(self, lambda_: float) -> Array:
         """Return an upper bound on each t_k(λ), from far fewer evaluations of the template."""
-        ranks = self.sparse_ranks
+        ranks = self.geometric_rank_grid
         # Each rank takes the threshold of the next rank on the grid.
         return np.repeat(self._evaluate_template(lambda_, ranks), np.diff(ranks, prepend=0))
 
-    def thresholds_at_sparse_ranks(self, lambda_: float) -> Array:
-        """Return t_k(λ) for only the ranks k on the geometric grid `sparse_ranks`."""
-        return self._evaluate_template(lambda_, self.sparse_ranks)
+    def thresholds_on_rank_grid(self, lambda_: float) -> Array:
+        """Return t_k(λ) for only the ranks k on the geometric grid `geometric_rank_grid`."""
+        return self._evaluate_template(lambda_, self.geometric_rank_grid)
 
     @cached_property
-    def sparse_ranks(self) -> Array:
+    def geometric_rank_grid(self) -> Array:
         """A geometric grid of ranks from 1 to k_max, in steps of under 1% before rounding."""
         steps = np.geomspace(1, self.k_max, 2 + int(128 * np.log(self.k_max)))
         return np.unique(steps.round().astype(int))

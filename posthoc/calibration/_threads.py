@@ -11,7 +11,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from posthoc._types import Array
-from posthoc.calibration._tasks import Task
+from posthoc.calibration._tasks import NullDrawsTask
 from posthoc.samples import Matrix
 from posthoc.stats import Screen
 
@@ -63,12 +63,14 @@ class ThreadRunner:
     def __init__(self, screen: Screen, matrix: Matrix, n_jobs: int) -> None:
         self._screen, self._matrix, self._n_jobs = screen, matrix, n_jobs
 
-    def run(self, task: Task, columns: Array, advance: Callable[[int], None]) -> Iterator[Any]:
+    def run(
+        self, task: NullDrawsTask, columns: Array, advance: Callable[[int], None]
+    ) -> Iterator[Any]:
         """Run the task on these columns, and return an iterator over each worker's result."""
         pending = list(self._matrix.tiles(columns, self._n_jobs))[::-1]
         n_jobs = min(self._n_jobs, len(pending))
 
-        def take_pending_column_blocks() -> Iterator[Array]:
+        def take_pending_hypothesis_batches() -> Iterator[Array]:
             """Yield blocks of columns from the shared queue, and report each one as done."""
             while True:
                 try:
@@ -81,7 +83,7 @@ class ThreadRunner:
         def run_worker() -> Any:
             """Run the task on as many blocks of columns as this thread can take from the queue."""
             try:
-                return task(self._screen, self._matrix, take_pending_column_blocks())
+                return task(self._screen, self._matrix, take_pending_hypothesis_batches())
             finally:
                 pending.clear()  # after an error or Ctrl-C, the others stop with their tile
 

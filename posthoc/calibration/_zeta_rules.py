@@ -18,7 +18,7 @@ from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._pivots import (
     PivotQuantileFinder,
     conservative_thresholds,
-    n_draws_allowed_below_quantile,
+    n_violating_draws_allowed,
 )
 from posthoc.calibration._templates import ThresholdCurves
 
@@ -54,7 +54,7 @@ class ZetaRule:
     needs_independence: bool = False
 
     @property
-    def permutes(self) -> bool:
+    def needs_null_draws(self) -> bool:
         """Whether the rule needs a test's draws from the null."""
         return self.assumption is None
 
@@ -73,7 +73,7 @@ def _zeta_function_on_sorted_pvalues(
     return zeta_of_region
 
 
-def _prepare_holm_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+def _make_holm_zeta_function(rule_input: ZetaRuleInput) -> ZetaFunction:
     """Return the function that bounds a region's true nulls by Holm's procedure within it.
 
     The bound is the number of the region's hypotheses that are not rejected.
@@ -81,7 +81,7 @@ def _prepare_holm_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
     return _zeta_function_on_sorted_pvalues(kernels.zetas.holm_bound_on_nulls, rule_input.p)
 
 
-def _prepare_dkw_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+def _make_dkw_zeta_function(rule_input: ZetaRuleInput) -> ZetaFunction:
     """Check the levels, and return the function that bounds a region's true nulls by DKW.
 
     DKW is the Dvoretzky–Kiefer–Wolfowitz inequality.
@@ -94,7 +94,7 @@ def _prepare_dkw_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
     return _zeta_function_on_sorted_pvalues(kernels.zetas.dkw_bound_on_nulls, rule_input.p)
 
 
-def _prepare_markov_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+def _make_markov_zeta_function(rule_input: ZetaRuleInput) -> ZetaFunction:
     """Check the cut-off, and return the function that bounds true nulls by Markov's inequality."""
     p, cutoff = rule_input.p, rule_input.markov_t
     if (
@@ -109,7 +109,7 @@ def _prepare_markov_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
     )
 
 
-def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+def _make_beta_zeta_function(rule_input: ZetaRuleInput) -> ZetaFunction:
     """Return the function that bounds a region's true nulls by calibrating the Beta template in it.
 
     A weighted test has two kinds of draws, and gets the larger of their bounds.
@@ -117,7 +117,7 @@ def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
 
     def zeta_under_draws(draws: NullDraws, members: Array, level: float) -> int:
         """Return the bound on a region's true nulls, calibrated on one kind of draws."""
-        size, below = len(members), n_draws_allowed_below_quantile(level, draws.size)
+        size, below = len(members), n_violating_draws_allowed(level, draws.size)
         if below < draws.n_ties_with_observed:
             return size
         columns, curves = np.sort(members), ThresholdCurves.from_template("beta", size, None)
@@ -138,14 +138,14 @@ def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
 ZETA_RULES: dict[str, ZetaRule] = {
     "dkw": ZetaRule(
         "DKW",
-        _prepare_dkw_rule,
+        _make_dkw_zeta_function,
         "the null p-values are valid and independent, which DKW needs and which neighbouring genes "
         "and voxels seldom are (independence is not needed for the Holm rule)",
         needs_independence=True,
     ),
-    "holm": ZetaRule("Holm", _prepare_holm_rule, ANY_DEPENDENCE),
-    "markov": ZetaRule("Markov", _prepare_markov_rule, ANY_DEPENDENCE),
-    "beta": ZetaRule("permutation Beta", _prepare_beta_rule, None),
+    "holm": ZetaRule("Holm", _make_holm_zeta_function, ANY_DEPENDENCE),
+    "markov": ZetaRule("Markov", _make_markov_zeta_function, ANY_DEPENDENCE),
+    "beta": ZetaRule("permutation Beta", _make_beta_zeta_function, None),
 }
 
 

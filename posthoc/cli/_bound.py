@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc._remedies import option
 from posthoc.analysis import (
     EffectOptions,
+    FamilyMethodOptions,
     FileOptions,
-    MethodOptions,
-    NameOptions,
+    NameMatchingOptions,
     RegionOptions,
+    ResultTableOptions,
     SelectionOptions,
     SetOptions,
-    TableOptions,
-    refuse_options,
+    refuse_options_if_set,
 )
 from posthoc.cli import _command as command
 
@@ -31,10 +31,10 @@ def bound(
     output: command.Output = None,
     members: Annotated[Path | None, "Write the selected hypotheses to this file."] = None,
     plot: command.Plot = None,
-    method_options: MethodOptions,
-    name_options: NameOptions,
+    method_options: FamilyMethodOptions,
+    name_options: NameMatchingOptions,
     region_options: RegionOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
 ) -> None:
     """Bound the true discoveries in a selection, or in sets.
@@ -49,14 +49,14 @@ def bound(
         read_family_and_hypotheses,
         read_sets_for_hypotheses,
         restrict_sets_to_selection,
+        selected_hypotheses_table,
         selection_mask,
-        selection_table,
         set_bounds_table,
     )
     from posthoc.cli import _printing
     from posthoc.families import guarantee_of
     from posthoc.hypotheses import PositionalSets, hypotheses_from
-    from posthoc.io import TABLE_SUFFIXES, NameMatcher, Source, check_output_path, write_table
+    from posthoc.io import TABLE_SUFFIXES, FileSource, NameMatcher, check_output_path, write_table
 
     inputs = [
         source,
@@ -69,10 +69,10 @@ def bound(
     check_output_path(members, TABLE_SUFFIXES, [*inputs, output])
     check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
     if set_options.sets is None:
-        refuse_options(f"needs {option('sets')}", **vars(set_options))
+        refuse_options_if_set(f"needs {option('sets')}", **vars(set_options))
     matcher = make_name_matcher(name_options, file_options)
     family, hypotheses = read_family_and_hypotheses(
-        Source(source),
+        FileSource(source),
         method_options,
         effects,
         region_options,
@@ -81,18 +81,18 @@ def bound(
         matcher,
     )
     is_selected = selection_mask(selection, family, hypotheses)
-    bounded_sets = PositionalSets({selection.name: is_selected.nonzero()[0]})
+    bounded_sets = PositionalSets({selection.cutoffs_as_text: is_selected.nonzero()[0]})
     if set_options.sets is not None:
         matched = read_sets_for_hypotheses(
             set_options.sets, hypotheses_from(family), matcher, file_options
         )
         bounded_sets = restrict_sets_to_selection(family, matched, is_selected)
     table = set_bounds_table(family, bounded_sets, set_options, details, matcher)
-    _printing.report_method_and_caveats(family)
+    _printing.note_method_and_warn_of_caveats(family)
     if guarantee_of(family).claim is None and (
         limit := describe_effect_filter_limitation(selection)
     ):
-        note(f"the bound {limit}. For that, add {option('beyond', selection.min_effect or 0)}")
+        log_note(f"the bound {limit}. For that, add {option('beyond', selection.min_effect or 0)}")
     if plot is not None:
         from posthoc.plot import volcano
         from posthoc.plot._internal import (
@@ -114,7 +114,7 @@ def bound(
                 make_set_bounds_figure(family, table, set_options.rank_by or "min_true"), plot
             )
     if members is not None:
-        member_table = selection_table(
+        member_table = selected_hypotheses_table(
             hypotheses, is_selected, matcher if details else NameMatcher()
         )
         write_table(member_table, members)
@@ -126,11 +126,11 @@ def envelope(
     *,
     output: command.Output = None,
     plot: command.Plot = None,
-    method_options: MethodOptions,
+    method_options: FamilyMethodOptions,
     effects: EffectOptions,
-    name_options: NameOptions,
+    name_options: NameMatchingOptions,
     region_options: RegionOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
 ) -> None:
     """Bound every list of the k smallest p-values."""
@@ -140,13 +140,13 @@ def envelope(
         refuse_unused_side_option,
     )
     from posthoc.cli import _printing
-    from posthoc.io import TABLE_SUFFIXES, Source, check_output_path
+    from posthoc.io import TABLE_SUFFIXES, FileSource, check_output_path
 
     inputs = [source, name_options.id_map, region_options.regions, region_options.positions]
     check_output_path(output, TABLE_SUFFIXES, inputs)
     check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
     family, _ = read_family_and_hypotheses(
-        Source(source),
+        FileSource(source),
         method_options,
         effects,
         region_options,
@@ -156,7 +156,7 @@ def envelope(
     )
     refuse_unused_side_option(effects, family)
     table = family.envelope()
-    _printing.report_method_and_caveats(family)
+    _printing.note_method_and_warn_of_caveats(family)
     if plot is not None:
         from posthoc.plot._internal import envelope_figure, save_figure
 

@@ -10,10 +10,10 @@ from posthoc.analysis import (
     CALIBRATION_METHODS,
     CalibrationOptions,
     DesignOptions,
+    FamilyMethodOptions,
     FileOptions,
     GeneOptions,
-    MethodOptions,
-    refuse_options,
+    refuse_options_if_set,
 )
 
 
@@ -45,11 +45,11 @@ def calibrate(
     Choose the level, the test and the template before looking at the results.
     """
     from posthoc._checks import check_significance_level
-    from posthoc._errors import note
+    from posthoc._errors import log_note
     from posthoc.analysis import (
         InputData,
         build_family,
-        calibrate_with_options,
+        calibrate_family_with_options,
         check_calibration_options,
         inequality_for_method,
         learn_template_with_options,
@@ -70,23 +70,23 @@ def calibrate(
     check_significance_level(alpha, option("alpha"))
     check_calibration_options(calibration)
     uses_permutations = method is None or method in CALIBRATION_METHODS
-    closed_form = MethodOptions(method, alpha, template=calibration.template)
+    closed_form = FamilyMethodOptions(method, alpha, template=calibration.template)
     if not uses_permutations:
         reason = f"applies to permutations, so not with {option('method')}"
-        refuse_options(
+        refuse_options_if_set(
             reason, **calibration.permutation_only_options, learn_template=learn_template
         )
         inequality_for_method(closed_form)  # for its refusals, before the data are read
     test = read_and_test_study(InputData(matrix), design_options, gene_options, file_options)
     if learn_template:
         save(template := learn_template_with_options(test, calibration), output)
-        note(f"saved the {template} to {output}; use it only on other data")
+        log_note(f"saved the {template} to {output}; use it only on other data")
         return
     family = (
-        calibrate_with_options(test, alpha, calibration, method)
+        calibrate_family_with_options(test, alpha, calibration, method)
         if uses_permutations
         else build_family(test, closed_form)
     )
     save(family, output)
-    _printing.report_method_and_caveats(family)
-    note(f"in all, {family.bound(hypotheses_from(family).tested)}\nsaved to {output}")
+    _printing.note_method_and_warn_of_caveats(family)
+    log_note(f"in all, {family.bound(hypotheses_from(family).is_tested)}\nsaved to {output}")

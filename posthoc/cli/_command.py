@@ -53,15 +53,15 @@ def as_typer_command(function: Callable[..., None]) -> Callable[..., None]:
     parameters = {each.name: as_typer_option(each) for each in _flatten_parameters(function)}
 
     @functools.wraps(function)
-    def command(**options: Any) -> None:
-        with _report_messages_and_errors():
+    def run_command(**options: Any) -> None:
+        with _show_messages_and_exit_on_error():
             _call_with_flat_options(
                 function, {name: _expand_wildcards(value) for name, value in options.items()}
             )
 
-    command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
-    command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-    return command
+    run_command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+    run_command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    return run_command
 
 
 def _expand_wildcards(value: Any) -> Any:
@@ -160,7 +160,7 @@ def flush_messages() -> None:
 
 
 @contextmanager
-def _report_messages_and_errors() -> Iterator[None]:
+def _show_messages_and_exit_on_error() -> Iterator[None]:
     """Show a command's notes and warnings at its end, and turn errors into exit statuses."""
     messages, logger = _MessageBuffer(), logging.getLogger("posthoc")
     logger.setLevel(logging.INFO)

@@ -16,7 +16,7 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""
-    from posthoc.analysis import compare_demo_bounds, write_demo_study
+    from posthoc.analysis import demo_simes_versus_calibrated_table, write_demo_study
     from posthoc.cli._command import PICTURE_SUFFIXES
     from posthoc.cli._printing import write_or_print_table
     from posthoc.io import check_output_path
@@ -25,4 +25,4 @@ def demo(
         print(write_demo_study(write, seed))
     else:
         check_output_path(plot, PICTURE_SUFFIXES, [])
-        write_or_print_table(compare_demo_bounds(plot, seed), None)
+        write_or_print_table(demo_simes_versus_calibrated_table(plot, seed), None)

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from posthoc._errors import note, warn
+from posthoc._errors import log_note, warn
 from posthoc.families import ReferenceFamily, describe_family_by_topic
 from posthoc.hypotheses import applicable_caveat_texts
 from posthoc.io import format_aligned_table, format_as_tsv, write_table
 
 
-def report_method_and_caveats(family: ReferenceFamily) -> None:
+def note_method_and_warn_of_caveats(family: ReferenceFamily) -> None:
     """Tell the user how the family was made, in notes, and repeat its caveats as warnings."""
     for name, value in describe_family_by_topic(family).items():
-        note(f"{name}: {value}")
+        log_note(f"{name}: {value}")
     # The caveats of a saved file have not been warned of in this run.
     for caveat in applicable_caveat_texts(family):
         warn(caveat)

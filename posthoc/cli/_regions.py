@@ -10,8 +10,8 @@ from posthoc.analysis import (
     BrainOptions,
     ClusterDisplayOptions,
     EffectOptions,
-    MethodOptions,
-    refuse_options,
+    FamilyMethodOptions,
+    refuse_options_if_set,
 )
 from posthoc.cli import _command as command
 
@@ -26,7 +26,7 @@ def regions(
     ],
     *,
     brain_options: BrainOptions,
-    method_options: MethodOptions,
+    method_options: FamilyMethodOptions,
     effects: EffectOptions,
     output: Annotated[
         Path | None,
@@ -47,7 +47,7 @@ def regions(
     --atlas alone gives a row for each area. With --zeta, its areas are the family's regions.
     """
     from posthoc import neuro
-    from posthoc._errors import note
+    from posthoc._errors import log_note
     from posthoc.analysis import load_family_with_clusters
     from posthoc.cli import _printing
     from posthoc.io import (
@@ -55,7 +55,7 @@ def regions(
         TABLE_SUFFIXES,
         check_output_path,
         format_as_markdown_or_latex,
-        write_text,
+        write_text_atomically,
     )
     from posthoc.neuro._internal import (
         IMAGE_SUFFIXES,
@@ -70,14 +70,14 @@ def regions(
     check_output_path(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
     check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
-        refuse_options(
+        refuse_options_if_set(
             f"needs {option('plot')}",
             background=display_options.background,
             cuts=display_options.cuts,
         )
     results = load_family_with_clusters(map, method_options, brain_options, effects)
-    if results.labelling_atlas is None:
-        refuse_options(
+    if results.atlas_for_naming_clusters is None:
+        refuse_options_if_set(
             f"needs {option('atlas')} with {option('threshold')} or {option('min_tdp')}",
             shares=shares,
         )
@@ -88,13 +88,13 @@ def regions(
     ):
         check_output_path(target, IMAGE_SUFFIXES, inputs)
     table = results.cluster_table(display_options, shares)
-    _printing.report_method_and_caveats(results.family)
+    _printing.note_method_and_warn_of_caveats(results.family)
     if not results.clusters:
-        note("there is no such cluster")
+        log_note("there is no such cluster")
     elif (n_empty := (table["min_true"] == 0).sum()) > _MAX_EMPTY_ROWS_WITHOUT_NOTE:
-        note(
-            f"{n_empty:,} of {len(table):,} rows have no discovery; {option('min_true', 1)} leaves "
-            "them out"
+        log_note(
+            f"{n_empty:,} of {len(table):,} rows have no discovery; {option('min_true', 1)} "
+            "leaves them out"
         )
     if plot is not None:
         from posthoc.plot._internal import save_figure
@@ -105,6 +105,6 @@ def regions(
             write_image(geometry, make_image(results.family, results.clusters), path)
     if output is not None and (format := DOCUMENT_FORMATS.get(output.suffix.lower())):
         cells, caption = results.paper_table_and_caption(display_options)
-        write_text(format_as_markdown_or_latex(cells, format, caption), output)
+        write_text_atomically(format_as_markdown_or_latex(cells, format, caption), output)
     else:
         _printing.write_or_print_table(table, output)

@@ -9,14 +9,14 @@ from posthoc._remedies import option
 from posthoc.analysis import (
     BrainOptions,
     EffectOptions,
+    FamilyMethodOptions,
     FileOptions,
-    MethodOptions,
-    NameOptions,
+    NameMatchingOptions,
     RegionOptions,
+    ResultTableOptions,
     SetOptions,
-    TableOptions,
     non_default_options,
-    refuse_options,
+    refuse_options_if_set,
 )
 
 
@@ -26,15 +26,15 @@ def report(
     output: Annotated[Path, "The .html file to write."],
     set_options: SetOptions,
     title: Annotated[str | None, "The title of the page. Default: the name of the source."] = None,
-    method_options: MethodOptions,
-    name_options: NameOptions,
+    method_options: FamilyMethodOptions,
+    name_options: NameMatchingOptions,
     region_options: RegionOptions,
     brain_options: BrainOptions,
-    table_options: TableOptions,
+    table_options: ResultTableOptions,
     file_options: FileOptions,
 ) -> None:
     """Write one offline page on which a reader selects hypotheses and sees their bound."""
-    from posthoc._errors import note
+    from posthoc._errors import log_note
     from posthoc.analysis import (
         detailed_set_table,
         load_family_with_clusters,
@@ -45,14 +45,14 @@ def report(
     )
     from posthoc.cli import _printing
     from posthoc.hypotheses import hypotheses_from
-    from posthoc.io import Source, check_output_path, is_posthoc_file
+    from posthoc.io import FileSource, check_output_path, is_posthoc_file
     from posthoc.neuro._internal import has_image_extension
     from posthoc.procedures import order_sets_for_display
     from posthoc.report._internal import (
         BrainContents,
         PageContents,
         refuse_too_many_hypotheses,
-        write_page,
+        write_html_report,
     )
 
     inputs = [
@@ -65,7 +65,7 @@ def report(
     ]
     check_output_path(output, (".html", ".htm"), inputs)
     source_file, matcher, clusters, atlas = (
-        Source(source),
+        FileSource(source),
         make_name_matcher(name_options, file_options),
         None,
         None,
@@ -73,7 +73,7 @@ def report(
     if has_image_extension(source) or (
         is_posthoc_file(source_file) and hypotheses_from(load_saved_bounds(source_file)).geometry
     ):
-        refuse_options(
+        refuse_options_if_set(
             "does not apply to brain maps", **vars(region_options), **vars(table_options)
         )
         results = load_family_with_clusters(
@@ -81,11 +81,11 @@ def report(
         )
         family, clusters, atlas = results.family, results.clusters, results.input_atlas
     else:
-        refuse_options(
+        refuse_options_if_set(
             "applies only to brain maps", **non_default_options(brain_options) | {"min_size": None}
         )
         if set_options.sets is None:
-            refuse_options(f"needs {option('sets')}", **vars(set_options))
+            refuse_options_if_set(f"needs {option('sets')}", **vars(set_options))
         family, _ = read_family_and_hypotheses(
             source_file,
             method_options,
@@ -96,7 +96,7 @@ def report(
             matcher,
         )
     refuse_too_many_hypotheses(family)
-    _printing.report_method_and_caveats(family)
+    _printing.note_method_and_warn_of_caveats(family)
     sets = table = order = None
     if set_options.sets is not None:
         sets = read_sets_for_hypotheses(
@@ -113,5 +113,5 @@ def report(
         matcher=matcher,
         brain=BrainContents(atlas=atlas),
     )
-    write_page(family, contents.with_clusters(family, clusters), output)
-    note(f"saved to {output}")
+    write_html_report(family, contents.with_clusters(family, clusters), output)
+    log_note(f"saved to {output}")

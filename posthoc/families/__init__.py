@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         describe_confidence_with_error_rate,
         describe_excessive_error_rate,
         describe_family_by_topic,
+        errors_and_largest_passing_pvalues,
         family_for_point_estimates,
         guarantee_of,
         has_fast_prefix_bounds,
@@ -28,9 +29,12 @@ if TYPE_CHECKING:
         method_and_test_of,
         min_true_of_sets,
         regions_and_zetas_of,
-        standard_errors_and_pvalue_limits,
     )
-    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_level_rebuilder
+    from posthoc.families._base import (
+        ESTIMATE_LEVEL,
+        ReferenceFamily,
+        attach_rebuilder_for_other_alphas,
+    )
     from posthoc.families._bound import Bound
     from posthoc.families._calibrated_regions import (
         CalibratedRegionFamily,

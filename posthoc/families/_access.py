@@ -21,10 +21,10 @@ from posthoc.families._guarantee import (
 )
 from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel
 from posthoc.hypotheses import (
+    EstimatesWithStandardErrors,
     FlatSets,
     Geometry,
     Regions,
-    StandardErrors,
     append_caveats_to_assumption,
 )
 
@@ -129,7 +129,9 @@ def copy_with_geometry(bounds: FamilyOrEffects, geometry: Geometry) -> FamilyOrE
     return result
 
 
-def standard_errors_and_pvalue_limits(effects: EffectBounds) -> tuple[StandardErrors, Array]:
+def errors_and_largest_passing_pvalues(
+    effects: EffectBounds,
+) -> tuple[EstimatesWithStandardErrors, Array]:
     """Return the effects' standard errors, and the largest p-value that passes each threshold."""
     return effects._standard_errors, effects._largest_passing_pvalues(effects._thresholds)
 

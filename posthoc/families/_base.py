@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import PROPORTION_TOLERANCE, check_choice, check_proportion
-from posthoc._errors import InputError, note, quote_examples, suppress_messages, warn
+from posthoc._errors import InputError, log_note, quote_examples, suppress_messages, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
 from posthoc.families._counters import (
-    MemberCounter,
+    RegionMemberCounter,
     make_region_counter,
     max_false_by_best_region,
     max_false_by_region_sum,
@@ -72,7 +72,7 @@ class ReferenceFamily(HasHypotheses, ABC):
             with suppress_messages():
                 estimate = self._family_at_level(ESTIMATE_LEVEL)
         except InputError as error:
-            note(f"there is no estimate of the true discovery proportion: {error.message}")
+            log_note(f"there is no estimate of the true discovery proportion: {error.message}")
             return None
         if estimate is not None:
             # An estimate has no estimate of its own.
@@ -124,7 +124,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         The metadata holds the `kind`, which selects the function that loads the family.
         """
 
-    def _positions_in_order(self, order: SetLike | None) -> Array:
+    def _resolve_order_to_positions(self, order: SetLike | None) -> Array:
         """Return the positions of the members of `order`, in that order.
 
         If `order` is None, return those of all the tested hypotheses, by rising p-value.
@@ -140,11 +140,13 @@ class ReferenceFamily(HasHypotheses, ABC):
         return self._max_false_of_prefixes(self._hypotheses.ranking)
 
     @cached_property
-    def _member_counters(self) -> tuple[MemberCounter, ...]:
+    def _member_counters(self) -> tuple[RegionMemberCounter, ...]:
         """The objects that count a set's members in each region, for `v_bar` and `v_tilde`."""
         return (make_region_counter(*self._regions_and_zetas(), self._hypotheses.n),)
 
-    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
+    def _max_false_from_region_counts(
+        self, evaluator: str, sets: FlatSets, by_prefix: bool = False
+    ) -> Array:
         """Return an upper bound on each set's true nulls that needs only counts within regions.
 
         `evaluator` is "v_bar", for the bound V̄ from the best single region, or "v_tilde", for the
@@ -212,7 +214,7 @@ class ReferenceFamily(HasHypotheses, ABC):
     @property
     def effect(self) -> Labelled:
         """The effects, or None if they are not known."""
-        return self._hypotheses.attach_labels(self._hypotheses.effects, "effect")
+        return self._hypotheses.labelled_copy_of_values(self._hypotheses.effects, "effect")
 
     def bound(self, S: SetLike) -> Bound:
         """Bound the true and false discoveries in one set. An unknown member is an error.
@@ -282,7 +284,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         if evaluator == "v_star":
             max_false, tight = self._max_false(resolved)
         else:
-            max_false, tight = self._quick_max_false(evaluator, resolved), None
+            max_false, tight = self._max_false_from_region_counts(evaluator, resolved), None
         table = bound_table(np.diff(resolved.offsets), max_false, tight, index)
         table.insert(5, "unmatched", resolved.unmatched)
         return table
@@ -311,12 +313,15 @@ class ReferenceFamily(HasHypotheses, ABC):
         [1, 1, 2, 2]
         """
         if check_choice(evaluator, "evaluator", _EVALUATORS) != "v_star":
-            ranked = FlatSets.from_single_set(self._positions_in_order(order))
-            max_false, tight = self._quick_max_false(evaluator, ranked, by_prefix=True), None
+            ranked = FlatSets.from_single_set(self._resolve_order_to_positions(order))
+            max_false, tight = (
+                self._max_false_from_region_counts(evaluator, ranked, by_prefix=True),
+                None,
+            )
         elif order is None:
             max_false, tight = self._max_false_of_smallest_pvalues()
         else:
-            max_false, tight = self._max_false_of_prefixes(self._positions_in_order(order))
+            max_false, tight = self._max_false_of_prefixes(self._resolve_order_to_positions(order))
         stop = len(max_false) + 1
         return bound_table(np.arange(1, stop), max_false, tight, pd.RangeIndex(1, stop, name="k"))
 
@@ -349,7 +354,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         [1, 2, 3]
         """
         max_fdp = check_proportion(max_fdp, "max_fdp")
-        hypotheses, ranked = self._hypotheses, self._positions_in_order(order)
+        hypotheses, ranked = self._hypotheses, self._resolve_order_to_positions(order)
         fdp = self._max_false_of_prefixes(ranked)[0] / np.arange(1, len(ranked) + 1)
         acceptable = np.flatnonzero(fdp <= max_fdp + PROPORTION_TOLERANCE)
         # The FDP bound can fall again as the list grows, so the last acceptable length is taken.
@@ -408,7 +413,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         3
         """
         return int(
-            self._quick_max_false(
+            self._max_false_from_region_counts(
                 "v_bar", FlatSets.from_single_set(positions_of_set(self._hypotheses, S))
             )[0]
         )
@@ -437,7 +442,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         2
         """
         return int(
-            self._quick_max_false(
+            self._max_false_from_region_counts(
                 "v_tilde", FlatSets.from_single_set(positions_of_set(self._hypotheses, S))
             )[0]
         )
@@ -470,7 +475,7 @@ class ReferenceFamily(HasHypotheses, ABC):
 AnyFamily = TypeVar("AnyFamily", bound=ReferenceFamily)
 
 
-def attach_level_rebuilder(
+def attach_rebuilder_for_other_alphas(
     rebuild: Callable[[float], ReferenceFamily | None], family: AnyFamily
 ) -> AnyFamily:
     """Give a new family the function that rebuilds it at another level α, and return the family.

@@ -9,7 +9,11 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
-from posthoc.families._counters import MemberCounter, RegionCounter, last_value_of_each_set
+from posthoc.families._counters import (
+    GeneralRegionMemberCounter,
+    RegionMemberCounter,
+    last_value_of_each_set,
+)
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import RegionForest
 from posthoc.hypotheses import (
@@ -45,8 +49,8 @@ class CalibratedRegionFamily(ReferenceFamily):
         """
         super().__init__(hypotheses, guarantee)
         self._regions, self._caps, self._thresholds = regions, caps, thresholds
-        self._holders = regions.index_by_hypothesis(hypotheses.n)
-        self._is_in_several_regions = self._holders.counts > 1
+        self._holders = regions.regions_by_hypothesis(hypotheses.n)
+        self._is_in_several_regions = self._holders.n_regions_per_hypothesis > 1
         self._are_disjoint = not self._is_in_several_regions.any()
 
     @property
@@ -100,7 +104,7 @@ class CalibratedRegionFamily(ReferenceFamily):
         sizes = np.diff(sets.offsets)
         proved = last_value_of_each_set(self._running_min_true_of_best_region(sets), sets)
         n_shared = np.diff(
-            kernels.sets.running_count_of_chosen(sets.members, self._is_in_several_regions)[
+            kernels.sets.running_count_of_chosen_members(sets.members, self._is_in_several_regions)[
                 sets.offsets
             ]
         )
@@ -132,8 +136,10 @@ class CalibratedRegionFamily(ReferenceFamily):
         )
 
     @cached_property
-    def _member_counters(self) -> tuple[MemberCounter, ...]:
-        return (RegionCounter.from_regions(*self._regions_and_zetas(), self._hypotheses.n),)
+    def _member_counters(self) -> tuple[RegionMemberCounter, ...]:
+        return (
+            GeneralRegionMemberCounter.from_regions(*self._regions_and_zetas(), self._hypotheses.n),
+        )
 
     def _regions_and_zetas(self) -> tuple[Regions, Array]:
         """Return the regions {i in fixed region a: p_i < t_k}, and their limits ζ = k − 1.
@@ -163,7 +169,7 @@ class CalibratedRegionFamily(ReferenceFamily):
         check_saved_value((caps >= 0).all(), "the caps")
         thresholds = members.read_array("thresholds", np.float64, (None,))
         regions = trim_regions_to_binding_members(
-            Regions.unpack(members, hypotheses.n).index_by_hypothesis(hypotheses.n), caps
+            Regions.unpack(members, hypotheses.n).regions_by_hypothesis(hypotheses.n), caps
         )
         return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)
 
@@ -200,10 +206,10 @@ def trim_regions_to_binding_members(
         regions_by_hypothesis.offsets[passing],
         regions_by_hypothesis.offsets[passing + 1],
     )
-    by_region = regions_of_passing.index_by_hypothesis(
+    by_region = regions_of_passing.regions_by_hypothesis(
         int(regions_by_hypothesis.regions.max(initial=-1)) + 1
     )
-    members, sizes = passing[by_region.regions], by_region.counts
+    members, sizes = passing[by_region.regions], by_region.n_regions_per_hypothesis
     region_numbers = np.repeat(np.arange(len(sizes)), sizes)
     ranks = np.arange(1, len(members) + 1) - by_region.offsets[region_numbers]
     # A threshold binds where a member's rank in its region exceeds its cap. Each region is kept up
@@ -227,6 +233,6 @@ def calibrated_region_family(
     hold each hypothesis.
     """
     # The next float down turns the kernel's p <= t into p < t.
-    caps = kernels.nested.caps_from_thresholds(hypotheses.p, np.nextafter(thresholds, -1), 0)
+    caps = kernels.nested.least_zetas_from_thresholds(hypotheses.p, np.nextafter(thresholds, -1), 0)
     regions = trim_regions_to_binding_members(regions_by_hypothesis, caps)
     return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)

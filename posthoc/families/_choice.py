@@ -30,7 +30,7 @@ def build_family_of_fixed_regions(
     """
     if nesting is None:
         return OverlappingFamily(hypotheses, guarantee, regions, zetas, time_limit)
-    if nesting.is_disjoint:
+    if nesting.are_regions_disjoint:
         return PartitionFamily(hypotheses, guarantee, regions, zetas, nesting)
     if nesting.is_chain:
         return ThresholdFamily(

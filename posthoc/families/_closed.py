@@ -25,7 +25,7 @@ class ClosedTestingFamily(ReferenceFamily):
     """Closed testing: V*(S) is the size of the largest subset of S that is not rejected."""
 
     @abstractmethod
-    def _rejection_table(self) -> Array:
+    def _rejection_mask_of_all_subsets(self) -> Array:
         """Return whether each set of tested hypotheses is rejected, indexed by its bit mask."""
 
     @abstractmethod
@@ -56,7 +56,7 @@ class ClosedTestingFamily(ReferenceFamily):
 
     def _regions_and_zetas(self) -> tuple[Regions, Array]:
         """Return the minimal rejected sets as regions, each with at most size − 1 true nulls."""
-        rejected = self._rejection_table()
+        rejected = self._rejection_mask_of_all_subsets()
         masks, bits = np.flatnonzero(rejected), 1 << np.arange(self.m)
         # Keep the sets that are no longer rejected once any one member is taken out.
         for bit in bits:
@@ -64,10 +64,12 @@ class ClosedTestingFamily(ReferenceFamily):
         # Turn the masks into a table of sets × hypotheses, with the smallest sets first.
         is_member = masks[np.argsort(np.bitwise_count(masks), kind="stable"), None] & bits > 0
         sizes = is_member.sum(axis=1)
-        members = np.flatnonzero(self._hypotheses.tested)[np.nonzero(is_member)[1]]
+        members = np.flatnonzero(self._hypotheses.is_tested)[np.nonzero(is_member)[1]]
         return Regions(members, np.cumsum(sizes) - sizes, np.cumsum(sizes)), sizes - 1
 
-    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
+    def _max_false_from_region_counts(
+        self, evaluator: str, sets: FlatSets, by_prefix: bool = False
+    ) -> Array:
         """Return the bound V̄ or Ṽ on each set's true nulls, without listing the rejected sets.
 
         Each rejected set is a region that proves one discovery, so V̄, from the best single region,
@@ -96,7 +98,7 @@ class EnumeratedClosure(ClosedTestingFamily):
         self._max_false_by_mask = kernels.closure.largest_unrejected_subset_sizes(rejected)
         # Each tested hypothesis has one bit, and a set's mask is the sum of its members' bits.
         self._bits = np.zeros(hypotheses.n, np.int64)
-        self._bits[hypotheses.tested] = 1 << np.arange(self.m)
+        self._bits[hypotheses.is_tested] = 1 << np.arange(self.m)
 
     def _pack(self) -> Packed:
         return {"kind": "closed-table"}, {"rejected": self._is_rejected_by_mask}
@@ -110,7 +112,7 @@ class EnumeratedClosure(ClosedTestingFamily):
         rejected = members.read_array("rejected", np.bool_, (1 << min(hypotheses.m, 62),))
         return EnumeratedClosure(hypotheses, guarantee, rejected)
 
-    def _rejection_table(self) -> Array:
+    def _rejection_mask_of_all_subsets(self) -> Array:
         return self._is_rejected_by_mask
 
     def _rejects_proper_subset(self) -> bool:
@@ -153,12 +155,12 @@ class FisherClosure(ClosedTestingFamily):
         """Rebuild a saved family, which needs only its p-values and its level."""
         return FisherClosure(hypotheses, guarantee)
 
-    def _rejection_table(self) -> Array:
+    def _rejection_mask_of_all_subsets(self) -> Array:
         """Return whether closed testing rejects each set, by bit mask, from all 2^m Fisher sums."""
         check_enumerable(self.m, "listing the rejected sets")
         # Each hypothesis doubles the table, which ends with every set's sum at its bit mask.
         totals = np.zeros(1)
-        for score in self._scores[self._ranks[self._hypotheses.tested]]:
+        for score in self._scores[self._ranks[self._hypotheses.is_tested]]:
             totals = np.concatenate([totals, totals + score])
         # The local test compares each sum with the critical value for the set's size.
         sizes = np.bitwise_count(np.arange(len(totals)))

@@ -12,7 +12,7 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._choice import build_family_of_fixed_regions
 from posthoc.families._closed import MAX_ENUMERATED, ClosedTestingFamily
-from posthoc.families._counters import MemberCounter
+from posthoc.families._counters import RegionMemberCounter
 from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS
 from posthoc.families._forest import ForestFamily
 from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, MethodAndTest
@@ -124,7 +124,7 @@ class CombinedFamily(ReferenceFamily):
         if self._parts_as_caps_and_forest is not None:
             caps, forest = self._parts_as_caps_and_forest
             max_false, regional = (
-                forest.max_false_with_nested(caps, sets),
+                forest.max_false_with_nested_regions(caps, sets),
                 self._calibrated_region_part,
             )
             return (
@@ -133,7 +133,7 @@ class CombinedFamily(ReferenceFamily):
                 else regional._tighten_for_overlaps(max_false, sets)
             )
         of_parts = [part._max_false(sets) for part in self._parts]
-        return _least_bound_of_parts_and_union(
+        return _tightest_of_parts_and_union(
             of_parts,
             None
             if self._union_as_one_family is None
@@ -144,7 +144,7 @@ class CombinedFamily(ReferenceFamily):
         """Bound the true nulls of every prefix of `order`, by the same means as `_max_false`."""
         if self._parts_as_caps_and_forest is not None:
             caps, forest = self._parts_as_caps_and_forest
-            max_false = forest.prefix_max_false_with_nested(caps, order)
+            max_false = forest.prefix_max_false_with_nested_regions(caps, order)
             regional = self._calibrated_region_part
             return (
                 (max_false, None)
@@ -152,7 +152,7 @@ class CombinedFamily(ReferenceFamily):
                 else regional._tighten_prefixes_for_overlaps(max_false, order)
             )
         of_parts = [part._max_false_of_prefixes(order) for part in self._parts]
-        return _least_bound_of_parts_and_union(
+        return _tightest_of_parts_and_union(
             of_parts,
             None
             if self._union_as_one_family is None
@@ -160,19 +160,24 @@ class CombinedFamily(ReferenceFamily):
         )
 
     @cached_property
-    def _member_counters(self) -> tuple[MemberCounter, ...]:
+    def _member_counters(self) -> tuple[RegionMemberCounter, ...]:
         return tuple(counter for part in self._parts for counter in part._member_counters)
 
-    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
+    def _max_false_from_region_counts(
+        self, evaluator: str, sets: FlatSets, by_prefix: bool = False
+    ) -> Array:
         if evaluator == "v_tilde" and _can_list_regions(self):
-            return super()._quick_max_false(evaluator, sets, by_prefix)
+            return super()._max_false_from_region_counts(evaluator, sets, by_prefix)
         # That is V̄ of the union. For Ṽ it is the best that can be done without the regions.
         return np.minimum(
-            *(part._quick_max_false(evaluator, sets, by_prefix) for part in self._parts)
+            *(
+                part._max_false_from_region_counts(evaluator, sets, by_prefix)
+                for part in self._parts
+            )
         )
 
 
-def _least_bound_of_parts_and_union(
+def _tightest_of_parts_and_union(
     parts: list[MaxFalseAndTight], union: MaxFalseAndTight | None
 ) -> MaxFalseAndTight:
     """Return each set's least bound from two families and their union, and which are exact.
@@ -225,7 +230,7 @@ def _merge_matching_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
         mismatch = "one has labels and the other has none"
     elif a.labels is not None and not a.labels.equals(b.labels):
         mismatch = "their labels differ, or come in another order"
-    elif not np.array_equal(a.tested, b.tested):
+    elif not np.array_equal(a.is_tested, b.is_tested):
         mismatch = "their missing p-values differ"
     elif a.geometry and b.geometry and not np.array_equal(a.geometry.voxels, b.geometry.voxels):
         mismatch = "their masks differ"

@@ -8,10 +8,10 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily, attach_level_rebuilder
+from posthoc.families._base import ReferenceFamily, attach_rebuilder_for_other_alphas
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._split import SplitFamily
@@ -130,7 +130,7 @@ def _family_of_one_contrast(
     part = ThresholdFamily(
         hypotheses, guarantee, caps, source._zetas, source._thresholds_or_regions
     )
-    return attach_level_rebuilder(
+    return attach_rebuilder_for_other_alphas(
         partial(_family_of_one_contrast_at_level, family, hypotheses, span), part
     )
 
@@ -189,7 +189,7 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     a, b = (parts[check_choice(name, "a contrast", list(parts))] for name in (first, second))
     if first == second:
         raise InputError(f"an overlap takes two contrasts; got {first!r} twice")
-    in_a, in_b = _match_common_hypotheses(a, b)
+    in_a, in_b = _positions_of_common_hypotheses(a, b)
     if isinstance(bounds, EffectBounds):
         families, claim = [bounds.beyond(0, side) for side in ("up", "down")], "of one sign"
     else:
@@ -215,7 +215,7 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     )
     hypotheses = hypotheses.with_caveats(_LARGER_OF_TWO_CAVEAT)
     if isinstance(families[0], SplitFamily):
-        return _overlap_family_with_doubled_zetas(hypotheses, guarantee, caps)
+        return _conjunction_family_with_doubled_zetas(hypotheses, guarantee, caps)
     first_family = _require_threshold_family(families[0])
     return ThresholdFamily(
         hypotheses, guarantee, caps, first_family._zetas, first_family._thresholds_or_regions
@@ -229,7 +229,7 @@ def _least_zetas_of_all_contrasts(family: ReferenceFamily) -> Array:
     return _require_threshold_family(family)._caps
 
 
-def _overlap_family_with_doubled_zetas(
+def _conjunction_family_with_doubled_zetas(
     hypotheses: Hypotheses, guarantee: Guarantee, caps: Array
 ) -> ThresholdFamily:
     """Return the family for what changed in both of two contrasts that have separate thresholds.
@@ -275,7 +275,7 @@ def _has_only_unreliable_row_numbers(hypotheses: Hypotheses) -> bool:
     )
 
 
-def _match_common_hypotheses(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
+def _positions_of_common_hypotheses(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
     """Return the positions in `a` and in `b` of the hypotheses that both have.
 
     They are matched by label, or else by position if the two have the same layout. Raise
@@ -297,7 +297,7 @@ def _match_common_hypotheses(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array
             np.flatnonzero(~labels.duplicated(keep=False)) for labels in (a.labels, b.labels)
         )
         if n_repeats := a.n + b.n - len(unique_in_a) - len(unique_in_b):
-            note(f"{n_repeats:,} rows share a name with another, and are in no overlap")
+            log_note(f"{n_repeats:,} rows share a name with another, and are in no overlap")
         matches = b.labels[unique_in_b].get_indexer(a.labels[unique_in_a])
         return unique_in_a[matches >= 0], unique_in_b[matches[matches >= 0]]
     # Without names on both sides, positions match only if the two have the same layout.

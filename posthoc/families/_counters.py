@@ -18,7 +18,7 @@ from posthoc.families._nesting import RegionHierarchy
 from posthoc.hypotheses import FlatSets, Regions, RegionsByHypothesis
 
 
-class MemberCounter(Protocol):
+class RegionMemberCounter(Protocol):
     """An object that counts how many members of a set lie in each region of a family.
 
     Its methods give the terms of two quick bounds on true nulls: that from the best single region,
@@ -48,7 +48,7 @@ def set_or_prefix_sizes(sets: FlatSets, by_prefix: bool) -> Array:
 
 
 def max_false_by_best_region(
-    counters: Sequence[MemberCounter], sets: FlatSets, by_prefix: bool
+    counters: Sequence[RegionMemberCounter], sets: FlatSets, by_prefix: bool
 ) -> Array:
     """Return the bound on each set's true nulls from its best single region.
 
@@ -60,7 +60,7 @@ def max_false_by_best_region(
 
 
 def max_false_by_region_sum(
-    counters: Sequence[MemberCounter], sets: FlatSets, by_prefix: bool
+    counters: Sequence[RegionMemberCounter], sets: FlatSets, by_prefix: bool
 ) -> Array:
     """Return the bound on each set's true nulls from a sum over all regions.
 
@@ -89,7 +89,7 @@ def last_value_of_each_set(running: Array, sets: FlatSets) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class ThresholdCounter:
+class NestedRegionMemberCounter:
     """A counter of a set's members in nested regions, such as those under rising thresholds.
 
     There is one region for each limit ζ on true nulls from `min_zeta` to `max_zeta`. `caps[i]` is
@@ -102,7 +102,7 @@ class ThresholdCounter:
     max_zeta: int
     start: int | None = None  # None if the caps are of all hypotheses
 
-    def _caps_at_positions(self, positions: Array) -> Array:
+    def _least_zetas_at_positions(self, positions: Array) -> Array:
         """Return the least ζ of the regions that hold each position, or `NO_CAP` if none does."""
         if self.start is None:
             return self.caps.take(positions)
@@ -111,13 +111,13 @@ class ThresholdCounter:
         return np.where(is_inside, self.caps.take(places, mode="clip"), kernels.nested.NO_CAP)
 
     def largest_excesses_over_zeta(self, sets: FlatSets, by_prefix: bool) -> Array:
-        caps = self._caps_at_positions(sets.members)
+        caps = self._least_zetas_at_positions(sets.members)
         if by_prefix:
             return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false_of_prefixes(caps)
         return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false(caps, sets.offsets)
 
     def sums_of_capped_counts(self, sets: FlatSets, by_prefix: bool) -> Array:
-        caps = self._caps_at_positions(sets.members)
+        caps = self._least_zetas_at_positions(sets.members)
         if by_prefix:
             return kernels.counts.nested_running_sum_of_capped_counts(
                 caps, self.min_zeta, self.max_zeta
@@ -127,11 +127,11 @@ class ThresholdCounter:
         )
 
     def is_in_any_region(self, positions: Array) -> Array:
-        return self._caps_at_positions(positions) < kernels.nested.NO_CAP
+        return self._least_zetas_at_positions(positions) < kernels.nested.NO_CAP
 
 
 @dataclass(frozen=True, eq=False)
-class RegionCounter:
+class GeneralRegionMemberCounter:
     """A counter of a set's members in regions of any shape.
 
     A hypothesis is in the regions that `entries` lists for it, and in all their ancestors. `parent`
@@ -149,7 +149,7 @@ class RegionCounter:
     leaf: Array | None = None
 
     @classmethod
-    def from_regions(cls, regions: Regions, zetas: Array, n: int) -> "RegionCounter":
+    def from_regions(cls, regions: Regions, zetas: Array, n: int) -> "GeneralRegionMemberCounter":
         """Make the counter of any regions over `n` hypotheses.
 
         Regions that start at the same place of `members` are nested, and become a chain.
@@ -161,11 +161,11 @@ class RegionCounter:
         parent = np.where(has_parent, np.arange(1, len(order) + 1), -1).astype(np.int32)
         # Each region lists only the members that it adds to the one before it in its chain.
         added_from = np.where(np.roll(has_parent, 1), np.roll(stop, 1), start)
-        entries = Regions(regions.members, added_from, stop).index_by_hypothesis(n)
+        entries = Regions(regions.members, added_from, stop).regions_by_hypothesis(n)
         return cls(entries, parent, zetas[order], np.arange(len(order))[::-1].copy())
 
     @classmethod
-    def from_forest(cls, nesting: RegionHierarchy, zetas: Array) -> "RegionCounter":
+    def from_forest(cls, nesting: RegionHierarchy, zetas: Array) -> "GeneralRegionMemberCounter":
         """Make the counter for regions that are pairwise nested or disjoint.
 
         Equal regions are chained as parent and child, since each counts in the sum over regions.
@@ -186,7 +186,7 @@ class RegionCounter:
         )
         return cls(entries, parent, zetas, top_down, nesting.leaf)
 
-    def _region_list_indices(self, positions: Array) -> Array:
+    def _entry_indices_of_hypotheses(self, positions: Array) -> Array:
         """Return the index in `entries` of each hypothesis: its position, or its leaf + 1."""
         return (
             positions if self.leaf is None else np.add(self.leaf.take(positions), 1, dtype=np.int64)
@@ -200,17 +200,17 @@ class RegionCounter:
     @cached_property
     def _covered_hypothesis_mask(self) -> Array:
         """A mask of the hypotheses that some region holds."""
-        return self.entries.counts > 0 if self.leaf is None else self.leaf >= 0
+        return self.entries.n_regions_per_hypothesis > 0 if self.leaf is None else self.leaf >= 0
 
     def largest_excesses_over_zeta(self, sets: FlatSets, by_prefix: bool) -> Array:
-        keys, (entries, first) = self._region_list_indices(sets.members), self.entries
+        keys, (entries, first) = self._entry_indices_of_hypotheses(sets.members), self.entries
         running = kernels.counts.running_max_excess_over_zeta(
             keys, sets.offsets, entries, first, self.parent, self.zetas, self._least_zeta_up_to_root
         )
         return running if by_prefix else last_value_of_each_set(running, sets)
 
     def sums_of_capped_counts(self, sets: FlatSets, by_prefix: bool) -> Array:
-        keys, (entries, first) = self._region_list_indices(sets.members), self.entries
+        keys, (entries, first) = self._entry_indices_of_hypotheses(sets.members), self.entries
         running = kernels.counts.running_sum_of_capped_counts(
             keys, sets.offsets, entries, first, self.parent, self.zetas
         )
@@ -220,12 +220,12 @@ class RegionCounter:
         return self._covered_hypothesis_mask.take(positions)
 
 
-def make_region_counter(regions: Regions, zetas: Array, n: int) -> RegionCounter:
+def make_region_counter(regions: Regions, zetas: Array, n: int) -> GeneralRegionMemberCounter:
     """Return a counter of a set's members in these regions, over `n` hypotheses.
 
     If the regions are pairwise nested or disjoint, the counter uses that to save memory.
     """
     nesting = RegionHierarchy.from_regions_if_forest(regions, n)
     if nesting is None:
-        return RegionCounter.from_regions(regions, zetas, n)
-    return RegionCounter.from_forest(nesting, zetas)
+        return GeneralRegionMemberCounter.from_regions(regions, zetas, n)
+    return GeneralRegionMemberCounter.from_forest(nesting, zetas)

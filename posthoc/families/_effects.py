@@ -17,20 +17,24 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike, SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_level_rebuilder
+from posthoc.families._base import (
+    ESTIMATE_LEVEL,
+    ReferenceFamily,
+    attach_rebuilder_for_other_alphas,
+)
 from posthoc.families._critical import fit_log_critical_t_series
 from posthoc.families._guarantee import Guarantee, MethodAndTest, unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
     Caveat,
+    EstimatesWithStandardErrors,
     FlatSets,
     HasHypotheses,
     Hypotheses,
-    LazyHypotheses,
+    LazyPValueHypotheses,
     Meta,
     Packed,
     SavedFileContents,
-    StandardErrors,
     append_caveats_to_assumption,
     check_saved_value,
     critical_t,
@@ -64,7 +68,7 @@ class EffectBounds(HasHypotheses):
     def __init__(
         self,
         hypotheses: Hypotheses,
-        errors: StandardErrors,
+        errors: EstimatesWithStandardErrors,
         guarantee: Guarantee,
         thresholds: Array,
         at_one_half: Array | None,
@@ -147,7 +151,7 @@ class EffectBounds(HasHypotheses):
         family = self._build_threshold_family(
             shifted_hypotheses, guarantee, self._thresholds, size, side
         )
-        return attach_level_rebuilder(
+        return attach_rebuilder_for_other_alphas(
             partial(self._family_at_level, shifted_hypotheses, guarantee, size, side), family
         )
 
@@ -169,7 +173,7 @@ class EffectBounds(HasHypotheses):
             hypotheses = replace(
                 hypotheses, geometry=replace(hypotheses.geometry, alternative=alternative)
             )
-        return LazyHypotheses.from_hypotheses(
+        return LazyPValueHypotheses.from_hypotheses(
             hypotheses, partial(self._standard_errors.pvalues_beyond_size, size, side)
         )
 
@@ -200,18 +204,21 @@ class EffectBounds(HasHypotheses):
         gets `NO_CAP`. Only the p-values that may lie between the first and last threshold are
         worked out.
         """
-        errors, scores = self._standard_errors, self._standard_errors.t_beyond_size(size, side)
+        errors, scores = (
+            self._standard_errors,
+            self._standard_errors.t_statistics_beyond_size(size, side),
+        )
         margin = _CRITICAL_T_MARGIN
         # At any df, a score under `min_score` is in no region, and one over `sure_score` is in all.
         min_score = critical_t(min(thresholds[-1], 1), errors.df.max()) * (1 - margin) - margin
         sure_score = critical_t(min(thresholds[0], 1), errors.df.min()) * (1 + margin) + margin
-        candidates = np.flatnonzero((scores >= min_score) & self._hypotheses.tested)
+        candidates = np.flatnonzero((scores >= min_score) & self._hypotheses.is_tested)
         p, needs_pvalue = np.zeros(len(candidates)), ~(scores[candidates] > sure_score)
         p[needs_pvalue] = two_sided_t_pvalues(
             scores[candidates[needs_pvalue]], errors.take(candidates[needs_pvalue]).df
         )
         caps = np.full(len(scores), kernels.nested.NO_CAP, np.int32)
-        caps[candidates] = kernels.nested.caps_from_thresholds(
+        caps[candidates] = kernels.nested.least_zetas_from_thresholds(
             p, self._largest_passing_pvalues(thresholds), 0
         )
         return caps
@@ -375,7 +382,7 @@ def unpack_effect_bounds(meta: Meta, members: SavedFileContents) -> EffectBounds
     return EffectBounds(hypotheses, errors, unpack_guarantee(meta), *unpack_thresholds(members))
 
 
-def unpack_standard_errors(meta: Meta, members: SavedFileContents) -> StandardErrors:
+def unpack_standard_errors(meta: Meta, members: SavedFileContents) -> EstimatesWithStandardErrors:
     """Read and check the estimates, standard errors and degrees of freedom in a saved file."""
     estimates, se = (
         members.read_array(name, np.float64, (meta["n"],)) for name in ("estimates", "se")
@@ -384,7 +391,7 @@ def unpack_standard_errors(meta: Meta, members: SavedFileContents) -> StandardEr
     check_saved_value(
         len(df) in (1, meta["n"]) and (df > 0).all() and (se >= 0).all(), "the errors"
     )
-    return StandardErrors(estimates, se, df, meta["no_size"])
+    return EstimatesWithStandardErrors(estimates, se, df, meta["no_size"])
 
 
 def unpack_thresholds(members: SavedFileContents) -> tuple[Array, Array | None]:

@@ -107,7 +107,7 @@ class MethodAndTest:
         return self.method_kind, *self.origin
 
     @property
-    def measured_error_range(self) -> tuple[float, float] | None:
+    def measured_error_rate_range(self) -> tuple[float, float] | None:
         """The lowest and highest error rate over the real data sets, or None if unmeasured."""
         method_kind, test, layout = self.error_table_key
         # Where this one layout was not measured apart, it takes the rates of the wider one.
@@ -121,7 +121,7 @@ class MethodAndTest:
 
         It is always None for an exact guarantee.
         """
-        rates = self.measured_error_range
+        rates = self.measured_error_rate_range
         is_high = self.guarantee_kind != EXACT and rates and rates[1] > _MAX_UNSTATED_ERROR_RATE
         return rates[1] if rates and is_high else None
 
@@ -138,8 +138,8 @@ class MethodAndTest:
         if self.guarantee_kind == EXACT:
             return None
         line = "On real data without effects, the error rate of this route has not been measured."
-        if self.measured_error_range is not None:
-            span = " to ".join(dict.fromkeys(map(format_percent, self.measured_error_range)))
+        if self.measured_error_rate_range is not None:
+            span = " to ".join(dict.fromkeys(map(format_percent, self.measured_error_rate_range)))
             name = self.description
             line = f"On real data without effects, {name} erred in {span} of studies at α = 5%."
         return line

@@ -28,13 +28,13 @@ class RegionHierarchy:
     def from_regions_if_forest(cls, regions: Regions, n: int) -> "RegionHierarchy | None":
         """Return how the regions nest, or None if two overlap and neither holds the other."""
         by_size = np.argsort(-regions.sizes, kind="stable")
-        is_forest, leaf, parent, twin = kernels.forest.find_nesting(
+        is_forest, leaf, parent, twin = kernels.forest.find_region_nesting(
             regions.members, regions.start, regions.stop, by_size, n
         )
         return cls(leaf, parent, twin, by_size[twin[by_size] == by_size]) if is_forest else None
 
     @property
-    def is_disjoint(self) -> bool:
+    def are_regions_disjoint(self) -> bool:
         """Whether no region lies within a larger one, so that the distinct regions are disjoint."""
         return bool((self.parent < 0).all())
 
@@ -121,7 +121,7 @@ class RegionForest:
         """Return the upper bound V* on the true nulls among the first k of `order`, for every k."""
         return kernels.forest.max_false_of_prefixes(self.leaf.take(order), self.parent, self.zetas)
 
-    def max_false_with_nested(self, caps: Array, sets: FlatSets) -> Array:
+    def max_false_with_nested_regions(self, caps: Array, sets: FlatSets) -> Array:
         """Return the upper bound V* on each set's true nulls under this forest and nested regions.
 
         `caps` has each hypothesis's least limit ζ among the nested regions R_k. Members are taken
@@ -135,7 +135,7 @@ class RegionForest:
         set_numbers = np.repeat(np.arange(len(sets)), np.diff(offsets))
         # One key sorts by set, and within a set by falling cap.
         inside = inside[np.argsort((set_numbers << 32) - member_caps[inside])]
-        is_admitted = kernels.forest.greedy_null_mask(
+        is_admitted = kernels.forest.largest_null_subset_mask(
             leaves[inside], offsets, self.parent, self.zetas
         )
         refused = np.sort(inside[~is_admitted])
@@ -143,7 +143,7 @@ class RegionForest:
         offsets = sets.offsets - np.searchsorted(refused, sets.offsets)
         return kernels.nested.max_false(np.delete(member_caps, refused), offsets)
 
-    def prefix_max_false_with_nested(self, caps: Array, order: Array) -> Array:
+    def prefix_max_false_with_nested_regions(self, caps: Array, order: Array) -> Array:
         """Bound the true nulls of every prefix of `order` under this forest and nested regions.
 
         `caps` has each hypothesis's least limit ζ among the nested regions. The time is nearly

@@ -70,7 +70,7 @@ class IntegerProgram:
 
     def max_false(self, sets: FlatSets) -> MaxFalseAndTight:
         """Return an upper bound on each set's true nulls, and whether each is the best possible."""
-        solutions = [self._solve_with_dual_fallback(sets[j]) for j in range(len(sets))]
+        solutions = [self._solve_and_tighten_by_duality(sets[j]) for j in range(len(sets))]
         upper_bound = np.array([solution.upper_bound for solution in solutions], np.int64)
         return upper_bound, np.array([solution.is_tight for solution in solutions], bool)
 
@@ -81,7 +81,7 @@ class IntegerProgram:
         the shorter prefixes then share one more time limit. The solver is called for a prefix only
         if a greedy choice of nulls falls short of its bound.
         """
-        whole = self._solve_with_dual_fallback(order)
+        whole = self._solve_and_tighten_by_duality(order)
         deadline = time.monotonic() + self.time_limit
         upper_bound, n_feasible = np.zeros((2, len(order)), np.int64)
         # For each region: its members so far less its ζ, and how many more nulls it can take.
@@ -156,7 +156,7 @@ class IntegerProgram:
             proved = np.maximum(proved, np.ceil(running - rounding).astype(np.int64))
         return proved
 
-    def _solve_with_dual_fallback(self, positions: Array) -> SolverResult:
+    def _solve_and_tighten_by_duality(self, positions: Array) -> SolverResult:
         """Solve the program for one set, and if the bound is not exact, try to lower it by duality.
 
         The dual bound comes from weights on the regions, and does not depend on the time limit.

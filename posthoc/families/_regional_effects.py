@@ -5,7 +5,11 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_level_rebuilder
+from posthoc.families._base import (
+    ESTIMATE_LEVEL,
+    ReferenceFamily,
+    attach_rebuilder_for_other_alphas,
+)
 from posthoc.families._calibrated_regions import (
     CalibratedRegionFamily,
     trim_regions_to_binding_members,
@@ -42,7 +46,7 @@ class RegionalEffects(EffectBounds):
             overall._hypotheses, overall._standard_errors, guarantee, overall._thresholds, None
         )
         self._overall, self._within, self._regions = overall, within, regions
-        self._holders = regions.index_by_hypothesis(self._hypotheses.n)
+        self._holders = regions.regions_by_hypothesis(self._hypotheses.n)
 
     def beyond(self, size: float = 0, side: str = "both") -> ReferenceFamily:
         shifted_hypotheses = self._hypotheses_beyond_size(size, side)
@@ -67,7 +71,7 @@ class RegionalEffects(EffectBounds):
             )
             return CombinedFamily(overall, within, DEFAULT_SOLVER_SECONDS)
 
-        def family_for_estimates(alpha: float) -> ReferenceFamily | None:
+        def family_for_point_estimates_or_none(alpha: float) -> ReferenceFamily | None:
             """Return the combined family at `alpha` if that is 0.5 and is stored, or else None."""
             overall_thresholds = self._overall._thresholds_for_estimates
             within_thresholds = self._within._thresholds_for_estimates
@@ -78,7 +82,7 @@ class RegionalEffects(EffectBounds):
         family = combine_overall_and_within(
             self._overall._thresholds, self._within._thresholds, self.alpha
         )
-        return attach_level_rebuilder(family_for_estimates, family)
+        return attach_rebuilder_for_other_alphas(family_for_point_estimates_or_none, family)
 
     def _effect_sizes_exceeded_by_share(self, sets: FlatSets, share: float, side: str) -> Array:
         """Return the largest effect that this share of each set is certified to exceed, or NaN.

@@ -9,7 +9,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
-from posthoc.families._counters import MemberCounter
+from posthoc.families._counters import RegionMemberCounter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
@@ -38,7 +38,9 @@ class SplitFamily(ReferenceFamily):
         self._parts = tuple(parts)
         self._contrast_starts = np.cumsum([0, *(part._hypotheses.n for part in parts)])
 
-    def _caps_and_counts_by_contrast(self, positions: Array) -> Iterator[tuple[Array, Array]]:
+    def _caps_and_running_counts_by_contrast(
+        self, positions: Array
+    ) -> Iterator[tuple[Array, Array]]:
         """Yield, for each contrast, its members' caps and a running count of those members.
 
         The members are the `positions` that lie in the contrast. A member's cap is the least limit
@@ -55,7 +57,7 @@ class SplitFamily(ReferenceFamily):
             )
 
     def _max_false(self, sets: FlatSets) -> MaxFalseAndTight:
-        contrasts = self._caps_and_counts_by_contrast(sets.members)
+        contrasts = self._caps_and_running_counts_by_contrast(sets.members)
         # The running count turns the sets' offsets into offsets among one contrast's members.
         bounds = [
             kernels.nested.max_false(caps, running_count[sets.offsets])
@@ -65,13 +67,13 @@ class SplitFamily(ReferenceFamily):
 
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         total = np.zeros(len(order), np.int64)
-        for caps, running_count in self._caps_and_counts_by_contrast(order):
+        for caps, running_count in self._caps_and_running_counts_by_contrast(order):
             # Each prefix takes this contrast's bound on as many of its members as have come.
             total += np.append(0, kernels.nested.max_false_of_prefixes(caps))[running_count[1:]]
         return total, None
 
     @cached_property
-    def _member_counters(self) -> tuple[MemberCounter, ...]:
+    def _member_counters(self) -> tuple[RegionMemberCounter, ...]:
         starts = self._contrast_starts.tolist()
         return tuple(
             part._make_threshold_counter(start)
@@ -112,7 +114,7 @@ class SplitFamily(ReferenceFamily):
         return facts | {"level": f"{facts['level']}, lambda = {lambdas}"} if lambdas else facts
 
     def _pack(self) -> Packed:
-        members = pack_contrast_calibrations([part._guarantee for part in self._parts])
+        members = pack_lambdas_and_draw_counts([part._guarantee for part in self._parts])
         for k, part in enumerate(self._parts):
             members |= {f"split{k}/{name}": member for name, member in part._pack()[1].items()}
         return {"kind": "split"}, members
@@ -124,7 +126,7 @@ class SplitFamily(ReferenceFamily):
         """Rebuild the family, contrast by contrast, from the arrays of a saved file."""
         parts = []
         for k, (part_hypotheses, part_guarantee) in enumerate(
-            unpack_contrast_calibrations(hypotheses, guarantee, members)
+            unpack_contrast_hypotheses_and_guarantees(hypotheses, guarantee, members)
         ):
             part = ThresholdFamily._unpack(
                 part_hypotheses, part_guarantee, members.with_prefix(f"split{k}/"), time_limit
@@ -134,12 +136,12 @@ class SplitFamily(ReferenceFamily):
         return SplitFamily(hypotheses, guarantee, parts)
 
 
-def pack_contrast_calibrations(guarantees: Sequence[Guarantee]) -> dict[str, Array]:
+def pack_lambdas_and_draw_counts(guarantees: Sequence[Guarantee]) -> dict[str, Array]:
     """Return the λ and number of permutations of each contrast, to save. NaN stands for None."""
     return {"calibrations": np.array([[g.lambda_, g.n_permutations] for g in guarantees], float)}
 
 
-def unpack_contrast_calibrations(
+def unpack_contrast_hypotheses_and_guarantees(
     hypotheses: Hypotheses, guarantee: Guarantee, members: SavedFileContents
 ) -> Iterator[tuple[Hypotheses, Guarantee]]:
     """Yield the hypotheses and the guarantee of each contrast in a saved file."""

@@ -19,17 +19,17 @@ from posthoc.families._effects import (
 from posthoc.families._guarantee import Guarantee, unpack_guarantee
 from posthoc.families._split import (
     SplitFamily,
-    pack_contrast_calibrations,
-    unpack_contrast_calibrations,
+    pack_lambdas_and_draw_counts,
+    unpack_contrast_hypotheses_and_guarantees,
 )
 from posthoc.hypotheses import (
+    EstimatesWithStandardErrors,
     FlatSets,
     Hypotheses,
-    LazyHypotheses,
+    LazyPValueHypotheses,
     Meta,
     Packed,
     SavedFileContents,
-    StandardErrors,
     slices_by_contrast,
     unpack_hypotheses,
 )
@@ -47,7 +47,7 @@ class SplitEffects(EffectBounds):
     def __init__(
         self,
         hypotheses: Hypotheses,
-        errors: StandardErrors,
+        errors: EstimatesWithStandardErrors,
         guarantee: Guarantee,
         parts: Sequence[EffectBounds],
     ) -> None:
@@ -56,7 +56,7 @@ class SplitEffects(EffectBounds):
 
     def beyond(self, size: float = 0, side: str = "both") -> Any:
         parts = [part._threshold_family_beyond_size(size, side) for part in self._parts]
-        shifted_hypotheses = LazyHypotheses.from_hypotheses(
+        shifted_hypotheses = LazyPValueHypotheses.from_hypotheses(
             self._hypotheses.with_caveats(SHIFTED_PVALUES_CAVEAT),
             lambda: self._standard_errors.pvalues_beyond_size(size, side),
         )
@@ -94,7 +94,7 @@ class SplitEffects(EffectBounds):
 def pack_split_effects(effects: SplitEffects) -> Packed:
     """Return the metadata and arrays that save the bounds, with each contrast's thresholds."""
     meta, members = pack_effect_bounds(effects)
-    members |= pack_contrast_calibrations([part._guarantee for part in effects._parts])
+    members |= pack_lambdas_and_draw_counts([part._guarantee for part in effects._parts])
     for k, part in enumerate(effects._parts):
         members |= {f"split{k}/{name}": member for name, member in pack_thresholds(part).items()}
     return meta | {"kind": "split-effects"}, members
@@ -115,7 +115,7 @@ def unpack_split_effects(meta: Meta, members: SavedFileContents) -> SplitEffects
             *unpack_thresholds(members.with_prefix(f"split{k}/")),
         )
         for k, (part, part_guarantee) in enumerate(
-            unpack_contrast_calibrations(hypotheses, guarantee, members)
+            unpack_contrast_hypotheses_and_guarantees(hypotheses, guarantee, members)
         )
     ]
     return SplitEffects(hypotheses, errors, guarantee, parts)

@@ -11,7 +11,11 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
-from posthoc.families._counters import MemberCounter, ThresholdCounter, make_region_counter
+from posthoc.families._counters import (
+    NestedRegionMemberCounter,
+    RegionMemberCounter,
+    make_region_counter,
+)
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import build_hierarchy_graph
 from posthoc.hypotheses import (
@@ -37,7 +41,7 @@ class ThresholdsByLevel:
     ranks: Array
     by_level: dict[float, Array]
 
-    def raise_thresholds_to_level(self, alpha: float, thresholds: Array) -> Array:
+    def max_with_stored_thresholds(self, alpha: float, thresholds: Array) -> Array:
         """Return the maximum, by rank, of `thresholds` and those stored for levels up to `alpha`.
 
         A stored threshold is also valid at higher levels and higher ranks.
@@ -79,7 +83,7 @@ class ThresholdFamily(ReferenceFamily):
             return super()._family_at_level(alpha)
         # The family's own thresholds hold at any higher level. At a lower one, start from zeros.
         start = self._thresholds_or_regions * (self.alpha <= alpha)
-        thresholds = self._thresholds_by_level.raise_thresholds_to_level(alpha, start)
+        thresholds = self._thresholds_by_level.max_with_stored_thresholds(alpha, start)
         guarantee = replace(self._guarantee, alpha=alpha, lambda_=None)
         return threshold_family(self._hypotheses, guarantee, thresholds, strict=True)
 
@@ -156,26 +160,30 @@ class ThresholdFamily(ReferenceFamily):
         ), None  # caps rise with p
 
     @cached_property
-    def _member_counters(self) -> tuple[MemberCounter, ...]:
+    def _member_counters(self) -> tuple[RegionMemberCounter, ...]:
         if isinstance(self._thresholds_or_regions, Regions):
             return (
                 make_region_counter(self._thresholds_or_regions, self._zetas, self._hypotheses.n),
             )
         return (self._make_threshold_counter(),)
 
-    def _make_threshold_counter(self, start: int | None = None) -> ThresholdCounter:
+    def _make_threshold_counter(self, start: int | None = None) -> NestedRegionMemberCounter:
         """Return an object that counts a set's members under each threshold.
 
         `start` is the position of this family's first hypothesis, if it is one contrast of several.
         """
-        return ThresholdCounter(self._caps, int(self._zetas[0]), int(self._zetas[-1]), start)
+        return NestedRegionMemberCounter(
+            self._caps, int(self._zetas[0]), int(self._zetas[-1]), start
+        )
 
-    def _quick_max_false(self, evaluator: str, sets: FlatSets, by_prefix: bool = False) -> Array:
+    def _max_false_from_region_counts(
+        self, evaluator: str, sets: FlatSets, by_prefix: bool = False
+    ) -> Array:
         if evaluator == "v_bar":  # which is V* for nested regions, however deep they are
             return (
                 self._max_false_of_prefixes(sets.members) if by_prefix else self._max_false(sets)
             )[0]
-        return super()._quick_max_false(evaluator, sets, by_prefix)
+        return super()._max_false_from_region_counts(evaluator, sets, by_prefix)
 
     def _regions_and_zetas(self) -> tuple[Regions, Array]:
         if isinstance(self._thresholds_or_regions, Regions):
@@ -199,6 +207,6 @@ def threshold_family(
     The first region holds at most `first_zeta` true nulls, and each next region one more.
     """
     limits = np.nextafter(thresholds, -1) if strict else thresholds
-    caps = kernels.nested.caps_from_thresholds(hypotheses.p, limits, first_zeta)
+    caps = kernels.nested.least_zetas_from_thresholds(hypotheses.p, limits, first_zeta)
     zetas = np.arange(first_zeta, first_zeta + len(thresholds))
     return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)

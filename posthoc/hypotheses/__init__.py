@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         lacks_small_effects,
         warn_if_filtered_by_effect,
         warn_if_only_significant_rows,
-        warn_if_rounded,
+        warn_if_pvalues_rounded,
     )
     from posthoc.hypotheses._contrasts import (
         concatenate_contrasts,
@@ -49,7 +49,7 @@ if TYPE_CHECKING:
         ORIGIN_KEY,
         HasHypotheses,
         Hypotheses,
-        LazyHypotheses,
+        LazyPValueHypotheses,
         applicable_caveat_texts,
         caveat_texts_without_advice,
         hypotheses_from,
@@ -64,7 +64,7 @@ if TYPE_CHECKING:
         TESTS,
         PValueOrigin,
         classify_group_layout,
-        infer_test_from_columns,
+        infer_program_from_headings,
     )
     from posthoc.hypotheses._packing import (
         MAX_HYPOTHESES,
@@ -82,7 +82,10 @@ if TYPE_CHECKING:
         resolve_regions,
     )
     from posthoc.hypotheses._regions import Regions, RegionsByHypothesis
-    from posthoc.hypotheses._reported import ReportedColumns, standard_errors_from_table
+    from posthoc.hypotheses._reported import (
+        StandardErrorSourceColumns,
+        table_standard_errors_or_reason,
+    )
     from posthoc.hypotheses._sets import (
         CheckedPositionalSets,
         FlatSets,
@@ -94,7 +97,7 @@ if TYPE_CHECKING:
     )
     from posthoc.hypotheses._standard_errors import (
         ERRORS_KEY,
-        StandardErrors,
+        EstimatesWithStandardErrors,
         critical_t,
         two_sided_t_pvalues,
     )

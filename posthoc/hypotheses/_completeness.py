@@ -80,7 +80,7 @@ def warn_if_only_significant_rows(
     evidence = [
         f"{name} implies about {tests:,.0f} tests or more, and there are {len(p):,} rows"
         for name, values in adjusted.items()
-        if (tests := _n_tests_implied_by_adjustment(name, p, values, is_one_contrast))
+        if (tests := _min_tests_implied_by_adjustment(name, p, values, is_one_contrast))
     ]
     if has_only_small_pvalues(p):
         evidence.append(f"its largest p-value is {np.nanmax(p):.3g}")
@@ -88,8 +88,8 @@ def warn_if_only_significant_rows(
         return ()
     text = (
         f"{source} looks cut down to its hits: {evidence[0]}. If so, every result from it is "
-        f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
-        + message_end
+        "wrong. Use the full table, or give the true number of tests with "
+        f"{option('n_tests')}" + message_end
     )
     return (warn_and_return_caveat(text),)
 
@@ -122,7 +122,9 @@ def warn_if_filtered_by_effect(source: str, p: Array, effects: Array) -> Caveats
     return (warn_as_interpretation_caveat(text),)
 
 
-def _n_tests_implied_by_adjustment(name: str, p: Array, adjusted: Array, use_ranks: bool) -> float:
+def _min_tests_implied_by_adjustment(
+    name: str, p: Array, adjusted: Array, use_ranks: bool
+) -> float:
     """Return the least number of tests that a column of adjusted p-values implies.
 
     The result is 0 if the table's rows are enough to explain it. `name` is the column's heading.
@@ -191,7 +193,7 @@ def _max_rounding_error(values: Array) -> Array | float:
     return reduce(np.maximum, errors)
 
 
-def warn_if_rounded(source: str, p: Array) -> Caveats:
+def warn_if_pvalues_rounded(source: str, p: Array) -> Caveats:
     """Warn, and return a caveat, if some p-values are 0 and all have at most six decimals."""
     n_zeros = np.count_nonzero(p == 0)
     if n_zeros and np.array_equal(np.round(p, _ROUNDED_DECIMALS), p, equal_nan=True):

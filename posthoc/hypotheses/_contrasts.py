@@ -11,7 +11,7 @@ from posthoc._types import Array
 from posthoc.hypotheses._caveats import merge_caveats
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._origin import least_favourable_origin
-from posthoc.hypotheses._standard_errors import StandardErrors
+from posthoc.hypotheses._standard_errors import EstimatesWithStandardErrors
 
 
 def concatenate_contrasts(parts: Mapping[str, Hypotheses]) -> Hypotheses:
@@ -53,25 +53,32 @@ def _contrast_hypothesis_labels(parts: Mapping[str, Hypotheses]) -> pd.MultiInde
     )
 
 
-def _concatenate_standard_errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
+def _concatenate_standard_errors(
+    parts: Sequence[Hypotheses],
+) -> EstimatesWithStandardErrors | str | None:
     """Concatenate the contrasts' standard errors.
 
     A contrast that has none, such as an F test, gets infinite errors, which keep it out of every
     claim of sign or size. If no contrast has any, return the first contrast's message on why not,
     or None.
     """
-    available = [part.errors for part in parts if isinstance(part.errors, StandardErrors)]
+    available = [
+        part.errors for part in parts if isinstance(part.errors, EstimatesWithStandardErrors)
+    ]
     if not available:
         return parts[0].errors
     columns = []
     for part in parts:
         errors = part.errors
-        if not isinstance(errors, StandardErrors):
-            errors = StandardErrors(np.zeros(part.n), np.full(part.n, np.inf), available[0].df[:1])
+        if not isinstance(errors, EstimatesWithStandardErrors):
+            errors = EstimatesWithStandardErrors(
+                np.zeros(part.n), np.full(part.n, np.inf), available[0].df[:1]
+            )
         columns.append([errors.estimates, errors.se, np.broadcast_to(errors.df, part.n)])
     no_size = next((errors.no_size for errors in available if errors.no_size), None)
     return replace(
-        StandardErrors.from_unchecked_arrays(*np.concatenate(columns, axis=1)), no_size=no_size
+        EstimatesWithStandardErrors.from_unchecked_arrays(*np.concatenate(columns, axis=1)),
+        no_size=no_size,
     )
 
 

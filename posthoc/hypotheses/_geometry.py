@@ -49,12 +49,12 @@ class Geometry:
         return math.prod(self.shape)
 
     @property
-    def n_places(self) -> int:
+    def n_voxels_and_vertices(self) -> int:
         """The number of voxels in the grid plus the number of vertices on the surfaces."""
         return self.n_voxels + sum(surface.size for surface in self.surfaces)
 
     @property
-    def hypothesis_noun(self) -> str:
+    def plural_noun(self) -> str:
         """The plural noun for the hypotheses: "voxels", "vertices" or "grayordinates"."""
         if not self.surfaces:
             return "voxels"

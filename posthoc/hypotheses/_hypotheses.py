@@ -25,8 +25,8 @@ from posthoc.hypotheses._caveats import (
 )
 from posthoc.hypotheses._completeness import CHECKED_ROWS_KEY, warn_if_adjusted_or_filtered
 from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._origin import PValueOrigin, infer_test_from_columns
-from posthoc.hypotheses._standard_errors import StandardErrors
+from posthoc.hypotheses._origin import PValueOrigin, infer_program_from_headings
+from posthoc.hypotheses._standard_errors import EstimatesWithStandardErrors
 from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, StudyWording, guess_hypothesis_noun
 
 _MAX_LABELS_COUNTED = 500_000  # a GWAS has more, and counting them would be slow
@@ -50,25 +50,27 @@ class Hypotheses:
     caveats: Caveats = ()
     contrast: str | None = None  # what the effects are, such as "treated − control"
     origin: PValueOrigin = field(default_factory=PValueOrigin)
-    errors: StandardErrors | str | None = None  # or why there are none. No family keeps them.
+    errors: EstimatesWithStandardErrors | str | None = (
+        None  # or why there are none. No family keeps them.
+    )
     wording: StudyWording = field(default_factory=StudyWording)
     parts: "Mapping[str, Hypotheses] | None" = None  # the contrasts, if these are several in a row
 
     @cached_property
-    def tested(self) -> Array:
+    def is_tested(self) -> Array:
         """A mask of the hypotheses that have a p-value. All count as tested if none was given."""
         return np.ones(self.n, bool) if self.pvalues is None else ~np.isnan(self.pvalues)
 
     @cached_property
     def m(self) -> int:
         """The number of tested hypotheses."""
-        return int(np.count_nonzero(self.tested))
+        return int(np.count_nonzero(self.is_tested))
 
     @property
-    def noun(self) -> str:
+    def plural_noun(self) -> str:
         """The plural noun for the hypotheses, such as "genes" or "voxels"."""
         if self.geometry is not None:
-            return self.geometry.hypothesis_noun
+            return self.geometry.plural_noun
         heading = None if self.labels is None else self.labels.name
         if self.labels is not None and _has_many_repeated_labels(self.labels):
             return "tests"  # there are far fewer genes than rows
@@ -98,19 +100,19 @@ class Hypotheses:
     def mask_of_smallest_pvalues(self, k: int) -> Array:
         """Return a mask of the k smallest p-values, without a sort. Earlier positions win ties."""
         if k >= self.m:
-            return self.tested
+            return self.is_tested
         edge = np.partition(self.p, k)[k]
         chosen = self.p < edge
         # Fill up to k with the first of those that tie at the edge.
         chosen[np.flatnonzero(self.p == edge)[: k - np.count_nonzero(chosen)]] = True
         return chosen
 
-    def select_tested(self, values: Array) -> Array:
+    def values_of_tested_hypotheses(self, values: Array) -> Array:
         """Return the entries of `values` that belong to the hypotheses with a p-value."""
-        return values if self.m == self.n else values[self.tested]
+        return values if self.m == self.n else values[self.is_tested]
 
     @property
-    def side(self) -> str | None:
+    def one_sided_direction(self) -> str | None:
         """The direction of a one-sided test, "up" or "down", and otherwise None."""
         return {"greater": "up", "less": "down"}.get(self.wording.alternative or "")
 
@@ -118,7 +120,7 @@ class Hypotheses:
         """Return the labels at these positions, or the positions if there are no labels."""
         return positions.copy() if self.labels is None else self.labels[positions]
 
-    def attach_labels(self, values: Array | None, name: str) -> Labelled | None:
+    def labelled_copy_of_values(self, values: Array | None, name: str) -> Labelled | None:
         """Return a copy of `values`, one for each hypothesis, as a Series if there are labels."""
         if values is None:
             return None
@@ -128,7 +130,7 @@ class Hypotheses:
 
     def labelled_pvalues(self) -> Labelled:
         """Return a copy of the p-values. A Series holds the caveats and origin in its `attrs`."""
-        p = self.attach_labels(self.pvalues, "pvalue")
+        p = self.labelled_copy_of_values(self.pvalues, "pvalue")
         if not isinstance(p, pd.Series):
             return p
         p.attrs[CHECKED_ROWS_KEY] = len(p)
@@ -142,7 +144,7 @@ class Hypotheses:
         """Return these hypotheses with the given caveats added."""
         return replace(self, caveats=merge_caveats(self.caveats, caveats)) if caveats else self
 
-    def describe_position(self, position: int) -> str:
+    def describe_hypothesis_at(self, position: int) -> str:
         """Return the label or position of one hypothesis, as text for a message."""
         if self.labels is None:
             return f"position {position}"
@@ -160,7 +162,7 @@ def _has_many_repeated_labels(labels: pd.Index) -> bool:
     return bool(4 * (labels.value_counts().iloc[1:] - 1).sum() >= len(labels))
 
 
-class LazyHypotheses(Hypotheses):
+class LazyPValueHypotheses(Hypotheses):
     """Hypotheses whose p-values are worked out when first read, since most queries need none."""
 
     _compute: Callable[[], Array]
@@ -168,7 +170,7 @@ class LazyHypotheses(Hypotheses):
     @classmethod
     def from_hypotheses(
         cls, original: Hypotheses, compute: Callable[[], Array]
-    ) -> "LazyHypotheses":
+    ) -> "LazyPValueHypotheses":
         """Return a copy of `original` whose p-values come from `compute` when first read.
 
         The same hypotheses count as tested.
@@ -180,13 +182,13 @@ class LazyHypotheses(Hypotheses):
             for spec in fields(original)
             if spec.name != "pvalues"
         }
-        vars(deferred).update(copied_fields, tested=original.tested, _compute=compute)
+        vars(deferred).update(copied_fields, tested=original.is_tested, _compute=compute)
         return deferred
 
     @cached_property
     def pvalues(self) -> Array:
         """The p-values, computed on first use, with NaN for the untested hypotheses."""
-        return np.where(self.tested, self._compute(), np.nan)
+        return np.where(self.is_tested, self._compute(), np.nan)
 
 
 class HasHypotheses:
@@ -261,7 +263,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
     if len(outside):
         raise InputError(
             f"p-values must lie in [0, 1], but p is {float(values[outside[0]])!r} at "
-            f"{hypotheses.describe_position(outside[0])} ({len(outside):,} outside in all)"
+            f"{hypotheses.describe_hypothesis_at(outside[0])} ({len(outside):,} outside in all)"
         )
     return hypotheses
 
@@ -272,7 +274,7 @@ def _infer_pvalue_origin(p: Any) -> PValueOrigin:
         return PValueOrigin()
     if ORIGIN_KEY in p.attrs or isinstance(p, pd.Series):
         return PValueOrigin(*p.attrs.get(ORIGIN_KEY, ()))
-    test = infer_test_from_columns(p.columns)
+    test = infer_program_from_headings(p.columns)
     return PValueOrigin() if test == "table" else PValueOrigin(test)
 
 

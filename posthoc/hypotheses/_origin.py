@@ -67,7 +67,7 @@ _MIN_UNEQUAL_RATIO = 1.6  # the largest group over the smallest
 _MIN_LARGER_GROUP_SIZE = 5  # groups do not count as unequal unless one has this many samples
 
 
-def infer_test_from_columns(headings: Iterable[object]) -> str:
+def infer_program_from_headings(headings: Iterable[object]) -> str:
     """Return which test made a table, such as "DESeq2", from columns that only one program writes.
 
     The result is a key of `TESTS`, and is "table" if no program is recognised.

@@ -262,6 +262,6 @@ def _regions_from_ranges(
         raise unknown_members_error(
             Hypotheses(hypotheses.n), ranges[outside[0]], f"region {outside[0]}"
         )
-    members = np.flatnonzero(hypotheses.tested)
+    members = np.flatnonzero(hypotheses.is_tested)
     start, stop = (np.searchsorted(members, end) for end in ends.T)
     return Regions(members, start, stop, names)

@@ -23,7 +23,7 @@ class RegionsByHypothesis(NamedTuple):
     offsets: Array
 
     @property
-    def counts(self) -> Array:
+    def n_regions_per_hypothesis(self) -> Array:
         """The number of regions that hold each hypothesis."""
         return np.diff(self.offsets)
 
@@ -65,9 +65,9 @@ class Regions:
         """Return the members of every region in one array, one region after another."""
         return self.members[kernels.sets.concatenate_ranges(self.start, self.stop)]
 
-    def index_by_hypothesis(self, n: int) -> "RegionsByHypothesis":
+    def regions_by_hypothesis(self, n: int) -> "RegionsByHypothesis":
         """Return the regions that hold each of `n` hypotheses, in rising order."""
-        order, first = kernels.sets.counting_sort_order(self.concatenated_members(), n)
+        order, first = kernels.sets.counting_sort_order_and_starts(self.concatenated_members(), n)
         numbers = np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
         return RegionsByHypothesis(numbers[order], first)
 
@@ -77,7 +77,7 @@ class Regions:
         `n` is the number of hypotheses.
         """
         is_kept = kernels.regions.maximal_region_mask(
-            self.members, self.start, self.stop, *self.index_by_hypothesis(n)
+            self.members, self.start, self.stop, *self.regions_by_hypothesis(n)
         )
         kept = self.take(np.flatnonzero(is_kept))
         return Regions.from_sizes(kept.concatenated_members(), kept.sizes)

@@ -7,13 +7,13 @@ import pandas as pd
 from scipy import special
 
 from posthoc._checks import as_floats
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses._standard_errors import (
     ERRORS_KEY,
     MIN_DF_FOR_NORMAL,
-    StandardErrors,
+    EstimatesWithStandardErrors,
     critical_t,
     two_sided_t_pvalues,
 )
@@ -57,7 +57,7 @@ _OTHER_NULL_MESSAGE = (
 
 
 @dataclass(frozen=True, eq=False)
-class ReportedColumns:
+class StandardErrorSourceColumns:
     """The columns of a table of results from which standard errors can be derived.
 
     `refusal` is None, or a message on why the table's kind of test has no standard errors.
@@ -69,7 +69,7 @@ class ReportedColumns:
     t: Array | None = None
     refusal: str | None = None
 
-    def match_to_rows(self, p: Array, effects: Array) -> "ReportedColumns":
+    def match_to_rows(self, p: Array, effects: Array) -> "StandardErrorSourceColumns":
         """Return these columns for the table's present rows, which may be sorted or filtered.
 
         Rows are matched by p-value and absolute effect. A row without a match gets NaN.
@@ -89,10 +89,10 @@ class ReportedColumns:
             if self.t is None
             else self.t[rows] * nan_if_unmatched * np.sign(effects * self.effects[rows])
         )
-        return ReportedColumns(p, effects, se, t, self.refusal)
+        return StandardErrorSourceColumns(p, effects, se, t, self.refusal)
 
 
-def standard_errors_from_table(table: pd.DataFrame) -> StandardErrors | str:
+def table_standard_errors_or_reason(table: pd.DataFrame) -> EstimatesWithStandardErrors | str:
     """Return the standard errors of a table's effects, or a message on why there are none.
 
     The table is from `read_results`, or has `pvalue`, `effect`, and maybe `se` or `t`.
@@ -106,11 +106,13 @@ def standard_errors_from_table(table: pd.DataFrame) -> StandardErrors | str:
     )
     attached = getattr(table.attrs.get(ERRORS_KEY), "content", None)
     if se is None and t is None and attached is not None:
-        return _derive_standard_errors(attached.match_to_rows(p, effects))
-    return _derive_standard_errors(ReportedColumns(p, effects, se, t))
+        return _derive_standard_errors_or_reason(attached.match_to_rows(p, effects))
+    return _derive_standard_errors_or_reason(StandardErrorSourceColumns(p, effects, se, t))
 
 
-def _derive_standard_errors(table: ReportedColumns) -> StandardErrors | str:
+def _derive_standard_errors_or_reason(
+    table: StandardErrorSourceColumns,
+) -> EstimatesWithStandardErrors | str:
     """Return standard errors that agree with the reported p-values, or a message on why none do."""
     if table.refusal is not None:
         return table.refusal
@@ -132,14 +134,14 @@ def _derive_standard_errors(table: ReportedColumns) -> StandardErrors | str:
             # A row whose own p-value is plainly larger, as after a correction, is held to it.
             has_larger_p = ~(two_sided_t_pvalues(t, df) >= _MIN_P_RATIO * p)
             t[has_larger_p] = critical_t(p[has_larger_p], df if len(df) == 1 else df[has_larger_p])
-            return StandardErrors.from_effects_and_t(effects, t, df)
+            return EstimatesWithStandardErrors.from_effects_and_t(effects, t, df)
     # This is conservative for any degrees of freedom, and for shrunken effects.
-    note("the standard errors are taken from the effects and p-values, which is cautious")
-    return StandardErrors.from_effects_and_t(effects, z, np.inf)
+    log_note("the standard errors are taken from the effects and p-values, which is cautious")
+    return EstimatesWithStandardErrors.from_effects_and_t(effects, z, np.inf)
 
 
 def _pvalues_seem_to_test_other_null(
-    table: ReportedColumns, t: Array | None, sample_rows: Array
+    table: StandardErrorSourceColumns, t: Array | None, sample_rows: Array
 ) -> bool:
     """Return whether the p-values of the `sample_rows` seem not to test the effect against 0."""
     if len(sample_rows) == 0:
@@ -163,7 +165,7 @@ def _pvalues_seem_to_test_other_null(
 
 
 def _reason_signs_are_unusable(
-    table: ReportedColumns, t: Array | None, sample_rows: Array
+    table: StandardErrorSourceColumns, t: Array | None, sample_rows: Array
 ) -> str | None:
     """Return a message if the effects' signs cannot be read as directions, or else None.
 
@@ -198,7 +200,7 @@ def _infer_degrees_of_freedom(t: Array, p: Array, sample_rows: Array) -> Array |
     # The degrees of freedom matter most in the tail, so estimate them from the largest t.
     largest_t_rows = sample_rows[np.argsort(-t[sample_rows])[: max(len(sample_rows) // 10, 5)]]
     common_df = np.median(
-        _solve_df_for_each_row(t[largest_t_rows], p[largest_t_rows]), keepdims=True
+        _solve_df_for_each_hypothesis(t[largest_t_rows], p[largest_t_rows]), keepdims=True
     )
     rounded = np.round(common_df)
     common_df = rounded if np.isclose(common_df, rounded, rtol=1e-4) else common_df
@@ -217,10 +219,10 @@ def _infer_degrees_of_freedom(t: Array, p: Array, sample_rows: Array) -> Array |
     is_possible = p[sample_rows] >= 0.999 * two_sided_t_pvalues(t[sample_rows], np.inf)
     if is_possible.mean() < _MIN_SHARE_POSSIBLE or len(t) > _MAX_ROWS_SOLVED:
         return common_df if one_df_fits else None
-    return _solve_df_for_each_row(t, p)
+    return _solve_df_for_each_hypothesis(t, p)
 
 
-def _solve_df_for_each_row(t: Array, p: Array) -> Array:
+def _solve_df_for_each_hypothesis(t: Array, p: Array) -> Array:
     """Return the degrees of freedom on which each t has its two-sided p-value.
 
     They are found by bisection on 1/df, from the normal distribution to one degree of freedom.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc import kernels
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._types import Array
 from posthoc.hypotheses._alignment import align_to_labels, warn_if_order_in_doubt
 from posthoc.hypotheses._hypotheses import Hypotheses
@@ -32,7 +32,7 @@ class CheckedPositionalSets(PositionalSets):
     """
 
     def __init__(self, hypotheses: Hypotheses, sets: PositionalSets) -> None:
-        self.tested, self.flat_sets = hypotheses.tested, resolve_named_sets(hypotheses, sets)[1]
+        self.tested, self.flat_sets = hypotheses.is_tested, resolve_named_sets(hypotheses, sets)[1]
         self.descriptions, self.is_cut_down = sets.descriptions, sets.is_cut_down
         super().__init__((name, self.flat_sets[j]) for j, name in enumerate(sets))
 
@@ -82,7 +82,7 @@ def resolve_sets_to_positions(
 ) -> FlatSets:
     """Convert many sets to tested positions. Unknown members are left out and counted."""
     if not by_position:
-        sets = [_indicators_as_mask(hypotheses, s) for s in sets]
+        sets = [_as_mask_if_indicators(hypotheses, s) for s in sets]
     if by_position or hypotheses.labels is None:
         pieces = [
             s if _is_integer_vector(s) else _positions_from_integers_or_mask(hypotheses, s)
@@ -95,7 +95,7 @@ def resolve_sets_to_positions(
     members = np.concatenate([np.empty(0, np.int64), *pieces], dtype=np.int64, casting="unsafe")
     are_all_tested = hypotheses.m == hypotheses.n
     offsets, unmatched = kernels.sets.drop_repeated_and_unusable_members(
-        offsets, members, hypotheses.tested, are_all_tested
+        offsets, members, hypotheses.is_tested, are_all_tested
     )
     return FlatSets(offsets, members[: offsets[-1]], unmatched)
 
@@ -105,7 +105,9 @@ def resolve_named_sets(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | N
 
     Return the sets' names, which are None for a sequence, and the converted sets.
     """
-    if isinstance(sets, CheckedPositionalSets) and np.array_equal(sets.tested, hypotheses.tested):
+    if isinstance(sets, CheckedPositionalSets) and np.array_equal(
+        sets.tested, hypotheses.is_tested
+    ):
         return list(sets), sets.flat_sets
     names, listed = split_names_and_sets(sets, "sets")
     return names, resolve_sets_to_positions(
@@ -129,7 +131,7 @@ def positions_of_set(hypotheses: Hypotheses, members: Any, argument: str = "the 
     members = _set_as_sequence(members)
     if _is_mask(members):
         chosen = _positions_from_mask(hypotheses, members)
-        return chosen[hypotheses.tested[chosen]]
+        return chosen[hypotheses.is_tested[chosen]]
     resolved = resolve_sets_to_positions(hypotheses, [members])
     if resolved.unmatched[0]:
         raise unknown_members_error(hypotheses, members, argument)
@@ -169,7 +171,7 @@ def _set_as_sequence(members: Any) -> Any:
     return listed
 
 
-def _indicators_as_mask(hypotheses: Hypotheses, members: Any) -> Any:
+def _as_mask_if_indicators(hypotheses: Hypotheses, members: Any) -> Any:
     """Convert a vector with a 0 or 1 for each hypothesis to a mask; return other sets unchanged.
 
     Read as a list of members, such a vector would name only hypotheses 0 and 1.
@@ -184,7 +186,7 @@ def _indicators_as_mask(hypotheses: Hypotheses, members: Any) -> Any:
     labels = hypotheses.labels
     if not np.isin(values, (0, 1)).all() or (labels is not None and labels.isin((0, 1)).all()):
         return members
-    note("a set with a 0 or 1 for each hypothesis is read as a mask")
+    log_note("a set with a 0 or 1 for each hypothesis is read as a mask")
     return values == 1
 
 
@@ -226,7 +228,7 @@ _LABEL_POSITION_CACHE: WeakKeyDictionary[Hypotheses, tuple[pd.Index, Array, Arra
 )
 
 
-def _positions_by_label(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
+def _cached_label_index(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
     """Return a cached index from each distinct label to the positions that have it.
 
     The result is (distinct labels, `offsets`, `positions`), and the c-th label is at
@@ -253,7 +255,7 @@ def _positions_of_labelled_sets(hypotheses: Hypotheses, sets: list[Any]) -> list
     if ends[-1]:
         # Look up the labels of all the sets in one call.
         flat = np.fromiter((label for s in label_lists for label in s), object, ends[-1])
-        distinct, offsets, label_positions = _positions_by_label(hypotheses)
+        distinct, offsets, label_positions = _cached_label_index(hypotheses)
         try:
             codes = distinct.get_indexer(pd.Index(flat, dtype=object, tupleize_cols=False))
             unknown = pd.factorize(flat[codes < 0], use_na_sentinel=False)[0]

@@ -13,7 +13,7 @@ ERRORS_KEY = "errors"  # in the `attrs` of a table of results
 
 
 @dataclass(frozen=True, eq=False)
-class StandardErrors:
+class EstimatesWithStandardErrors:
     """Estimates with their standard errors and degrees of freedom.
 
     (estimate − truth) / `se` has a t distribution on `df`, which is one number or one for each. An
@@ -29,14 +29,16 @@ class StandardErrors:
     no_size: str | None = None
 
     @classmethod
-    def from_effects_and_t(cls, effects: Array, t: Array, df: ArrayLike) -> "StandardErrors":
+    def from_effects_and_t(
+        cls, effects: Array, t: Array, df: ArrayLike
+    ) -> "EstimatesWithStandardErrors":
         """Build the standard errors |effect / t|. An effect of 0 gets an infinite one."""
         with np.errstate(all="ignore"):
             se = np.abs(effects / t)
         return cls.from_unchecked_arrays(effects, np.where(effects == 0, np.inf, se), df)
 
     @classmethod
-    def for_signs_only(cls, t: Array, df: ArrayLike, why: str) -> "StandardErrors":
+    def for_signs_only(cls, t: Array, df: ArrayLike, why: str) -> "EstimatesWithStandardErrors":
         """Build errors from t statistics alone, which can certify signs but not sizes of effects.
 
         `why` is the message that explains the lack of sizes.
@@ -47,7 +49,9 @@ class StandardErrors:
         )
 
     @classmethod
-    def from_unchecked_arrays(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
+    def from_unchecked_arrays(
+        cls, estimates: Array, se: Array, df: ArrayLike
+    ) -> "EstimatesWithStandardErrors":
         """Build standard errors, giving each unusable row an estimate of 0 and an infinite error.
 
         A row is usable if its estimate is finite, its `se` is at least 0, and its `df` is positive.
@@ -63,7 +67,7 @@ class StandardErrors:
         degrees = np.where(degrees >= MIN_DF_FOR_NORMAL, np.inf, degrees)
         return cls(np.where(is_usable, estimates, 0), np.where(is_usable, se, np.inf), degrees)
 
-    def take(self, positions: Array | slice) -> "StandardErrors":
+    def take(self, positions: Array | slice) -> "EstimatesWithStandardErrors":
         """Return the estimates, errors and degrees of freedom at these positions."""
         df = self.df if len(self.df) == 1 else self.df[positions]
         return replace(self, estimates=self.estimates[positions], se=self.se[positions], df=df)
@@ -74,7 +78,7 @@ class StandardErrors:
             return np.abs(self.estimates)
         return self.estimates if side == "up" else -self.estimates
 
-    def t_beyond_size(self, size: float, side: str) -> Array:
+    def t_statistics_beyond_size(self, size: float, side: str) -> Array:
         """Return the t statistics that test for an effect beyond `size` on `side`, clipped at 0."""
         with np.errstate(all="ignore"):
             return np.fmax((self.estimates_towards_side(side) - size) / self.se, 0)
@@ -84,7 +88,7 @@ class StandardErrors:
 
         Each is min(1, 2 P(T > (estimate − size) / se)), with the estimate signed towards `side`.
         """
-        return two_sided_t_pvalues(self.t_beyond_size(size, side), self.df)
+        return two_sided_t_pvalues(self.t_statistics_beyond_size(size, side), self.df)
 
 
 def two_sided_t_pvalues(t: Array, df: Array | float) -> Array:

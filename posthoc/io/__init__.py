@@ -5,27 +5,36 @@ from typing import TYPE_CHECKING
 from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
-    from posthoc.io._files import InMemorySource, Source, as_source, atomic_write, write_text
+    from posthoc.io._files import (
+        FileSource,
+        InMemorySource,
+        as_source,
+        atomic_write,
+        write_text_atomically,
+    )
     from posthoc.io.matrices._designs import (
         read_fsgd_variable_names,
-        read_fsl_blocks,
         read_fsl_contrasts,
+        read_fsl_exchangeability_blocks,
         read_headerless_contrasts,
     )
     from posthoc.io.matrices._matrices import (
-        check_samples_against_sheet,
-        drop_count_summary_rows,
-        has_column_of_names,
+        check_and_flag_listed_samples,
+        drop_read_counter_totals,
+        has_text_or_id_column,
         read_matrix,
     )
-    from posthoc.io.matrices._null_pvalues import read_null_pvalues
-    from posthoc.io.matrices._sample_files import expand_quantifier_folders, read_sample_files
+    from posthoc.io.matrices._null_pvalues import read_null_pvalues_or_statistics
+    from posthoc.io.matrices._sample_files import (
+        read_per_sample_count_files,
+        replace_folders_with_abundance_files,
+    )
     from posthoc.io.matrices._sheets import (
         POSITION_HEADING,
         UnmatchedSamplesError,
         match_files_to_samples,
         open_sample_sheet,
-        read_design,
+        read_design_matrix_or_sheet,
         read_sample_sheet_from_table,
         read_samples,
     )
@@ -52,15 +61,15 @@ if TYPE_CHECKING:
     from posthoc.io.results._results import (
         ANNOTATIONS_KEY,
         MEANS_KEY,
-        ParsedResultTable,
+        CachedResultReader,
         choose_result_columns,
         open_result_table,
         read_pvalues,
         read_results,
-        read_results_from_table,
+        read_results_and_row_mask,
     )
     from posthoc.io.saved._archive import is_posthoc_file
-    from posthoc.io.saved._saved import load, load_from_source, save
+    from posthoc.io.saved._saved import load, load_saved_bounds_or_template, save
     from posthoc.io.sets._arrangements import SetLayoutHints
     from posthoc.io.sets._matching import (
         NameMatcher,
@@ -70,10 +79,14 @@ if TYPE_CHECKING:
         read_matched_sets,
     )
     from posthoc.io.sets._sets import read_sets
-    from posthoc.io.text._columns import find_contrast_heading, find_id_column, has_pvalue_heading
-    from posthoc.io.text._decoding import DecodedText, ReadOptions
+    from posthoc.io.text._columns import (
+        find_heading_of_contrast_column,
+        find_id_column,
+        has_pvalue_heading,
+    )
+    from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
     from posthoc.io.text._numbers import MISSING_MARKERS, is_number
-    from posthoc.io.text._sniffing import iterate_lines, split_rows
-    from posthoc.io.text._table import Table, open_table
+    from posthoc.io.text._sniffing import iterate_lines, split_lines_into_numbered_rows
+    from posthoc.io.text._table import TableReader, open_table_reader
 else:
     __getattr__ = make_lazy_getattr(__name__)

@@ -30,7 +30,7 @@ _OPENERS_BY_SIGNATURE: dict[bytes, Any] = {
 }
 
 
-class Source:
+class FileSource:
     """A file that can be read more than once, and is decompressed as it is read.
 
     "-" is standard input. `start` holds the first bytes of the content, and `size` is the number of
@@ -52,12 +52,12 @@ class Source:
                 if self._buffered_bytes is None
                 else len(self._buffered_bytes)
             )
-        with self.open() as (file, raw):
+        with self.open_decompressed_and_raw() as (file, raw):
             self.start: bytes = file.read(4096)
             self.is_compressed = file is not raw
 
     @property
-    def suffix(self) -> str:
+    def format_suffix(self) -> str:
         """Return the extension that tells the format, such as ".gmt" for "sets.GMT.gz"."""
         return Path(self._name_without_compression_suffix).suffix.lower()
 
@@ -85,7 +85,7 @@ class Source:
             raise self.make_error(f"cannot be read: {error.strerror or error}") from None
 
     @contextmanager
-    def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+    def open_decompressed_and_raw(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         """Yield two streams: the decompressed content, and the file as it is stored."""
         with (
             self._translate_read_errors(),
@@ -110,7 +110,7 @@ class Source:
         return InputError(f"{self.name}{place}: {fault}")
 
 
-class InMemorySource(Source):
+class InMemorySource(FileSource):
     """An object, such as a DataFrame, that the user passed in place of a file.
 
     `name` is the keyword under which it was passed, and stands for the file's name in messages.
@@ -124,9 +124,9 @@ class InMemorySource(Source):
         return self.name
 
 
-def as_source(path: PathLike | Source) -> Source:
-    """Open a path as a `Source`, unless it is one already."""
-    return path if isinstance(path, Source) else Source(path)
+def as_source(path: PathLike | FileSource) -> FileSource:
+    """Open a path as a `FileSource`, unless it is one already."""
+    return path if isinstance(path, FileSource) else FileSource(path)
 
 
 def resolve_symlinks(path: Path) -> Path:
@@ -171,7 +171,7 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
             draft.unlink()
 
 
-def write_text(text: str, path: PathLike) -> None:
+def write_text_atomically(text: str, path: PathLike) -> None:
     """Write the text to `path` as UTF-8, whole or not at all."""
     with atomic_write(path) as file:
         file.write(text.encode())

@@ -6,12 +6,12 @@ from typing import TypeVar, cast
 from numba import njit
 from numba.core import event
 
-from posthoc._errors import note
+from posthoc._errors import log_note
 
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def kernel(function: F, **numba_options: object) -> F:
+def compile_kernel(function: F, **numba_options: object) -> F:
     """Return `function` to be compiled on first use, without the GIL, and cached if possible.
 
     `parallel=True` is never used: its default layer aborts under user threads, and its OpenMP
@@ -30,7 +30,7 @@ def kernel(function: F, **numba_options: object) -> F:
 
 def kernel_with_simd_sums(function: F) -> F:
     """Compile a kernel whose sums may be regrouped for SIMD, in the same way on every call."""
-    return kernel(function, fastmath={"reassoc", "contract"})
+    return compile_kernel(function, fastmath={"reassoc", "contract"})
 
 
 class _CompilationNotifier(event.Listener):
@@ -46,7 +46,7 @@ class _CompilationNotifier(event.Listener):
         if not self.has_notified and started.data["dispatcher"].__module__.startswith(__package__):
             self.has_notified = True
             text = "compiling for this machine; this takes a few seconds, on first use only"
-            note(text, terminal_only=True)
+            log_note(text, terminal_only=True)
 
     def on_end(self, ended: event.Event) -> None:
         """Do nothing. Numba requires every listener to have this method."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
-@kernel
+@compile_kernel
 def largest_unrejected_subset_sizes(rejected: Array) -> Array:
     """Return, for every set, the size of its largest subset that closed testing does not reject.
 
@@ -30,8 +30,8 @@ def largest_unrejected_subset_sizes(rejected: Array) -> Array:
     return largest
 
 
-@kernel
-def _is_least_significant_subset_unrejected(
+@compile_kernel
+def _are_largest_pvalues_unrejected(
     scores: Array, critical: Array, is_in_set: Array, size: int
 ) -> bool:
     """Return whether closed Fisher testing fails to reject a set's `size` largest p-values.
@@ -61,7 +61,7 @@ def _is_least_significant_subset_unrejected(
     return total < critical[n_summed - 1]
 
 
-@kernel
+@compile_kernel
 def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Array) -> Array:
     """Return V*, the most true nulls, of each set under closed testing with Fisher's combination.
 
@@ -83,7 +83,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
         low, high = 0, len(set_ranks)
         while low < high:
             middle = (low + high + 1) // 2
-            if _is_least_significant_subset_unrejected(scores, critical, is_in_set, middle):
+            if _are_largest_pvalues_unrejected(scores, critical, is_in_set, middle):
                 low = middle
             else:
                 high = middle - 1
@@ -93,7 +93,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
     return out
 
 
-@kernel
+@compile_kernel
 def fisher_max_false_of_prefixes(
     scores: Array, critical: Array, ranks: Array, is_in_set: Array, max_nulls: int
 ) -> Array:
@@ -113,8 +113,6 @@ def fisher_max_false_of_prefixes(
     for at in range(len(ranks)):
         is_in_set[ranks[at]] = True
         # V* grows by one or not at all.
-        max_nulls += _is_least_significant_subset_unrejected(
-            scores, critical, is_in_set, max_nulls + 1
-        )
+        max_nulls += _are_largest_pvalues_unrejected(scores, critical, is_in_set, max_nulls + 1)
         out[at] = max_nulls
     return out

@@ -7,10 +7,10 @@ its parent.
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
-@kernel
+@compile_kernel
 def earlier_grid_neighbours(cells: Array, steps: Array, grid_size: int) -> tuple[Array, Array]:
     """Return, for each vertex of a grid, its neighbours that come earlier in the list.
 
@@ -36,7 +36,7 @@ def earlier_grid_neighbours(cells: Array, steps: Array, grid_size: int) -> tuple
     return offsets, neighbours[:end]
 
 
-@kernel
+@compile_kernel
 def build_cluster_tree(
     offsets: Array, neighbours: Array, signs: Array
 ) -> tuple[Array, Array, Array]:
@@ -80,7 +80,7 @@ def build_cluster_tree(
     return parent, size, peak
 
 
-@kernel
+@compile_kernel
 def contiguous_cluster_starts(parent: Array, size: Array) -> Array:
     """Return where each cluster starts in an order of the vertices that keeps clusters together.
 
@@ -112,8 +112,8 @@ def contiguous_cluster_starts(parent: Array, size: Array) -> Array:
     return start
 
 
-@kernel
-def max_over_ancestors(parent: Array, values: Array) -> Array:
+@compile_kernel
+def max_value_among_ancestors(parent: Array, values: Array) -> Array:
     """Return the largest value among each node's ancestors, or -1 for a root.
 
     - `parent` (nodes): each node's parent, or -1. A child comes before its parent.
@@ -126,7 +126,7 @@ def max_over_ancestors(parent: Array, values: Array) -> Array:
     return best
 
 
-@kernel
+@compile_kernel
 def largest_cluster_sizes(
     starts: Array, vertices: Array, signs: Array, offsets: Array, neighbours: Array
 ) -> Array:

@@ -8,10 +8,10 @@ as the size.
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
-@kernel
+@compile_kernel
 def least_zeta_up_to_root(parent: Array, zetas: Array, parents_first: Array) -> Array:
     """Return, for each region, the least ζ among itself and its ancestors.
 
@@ -26,7 +26,7 @@ def least_zeta_up_to_root(parent: Array, zetas: Array, parents_first: Array) -> 
     return least_zetas
 
 
-@kernel
+@compile_kernel
 def running_max_excess_over_zeta(
     members: Array,
     offsets: Array,
@@ -68,7 +68,7 @@ def running_max_excess_over_zeta(
     return out
 
 
-@kernel
+@compile_kernel
 def running_sum_of_capped_counts(
     members: Array,
     offsets: Array,
@@ -107,7 +107,7 @@ def running_sum_of_capped_counts(
     return out
 
 
-@kernel
+@compile_kernel
 def nested_sum_of_capped_counts(caps: Array, offsets: Array, min_zeta: int, max_zeta: int) -> Array:
     """Return Σ_k min(|S ∩ R_k|, ζ_k) of each set S under nested regions, in O(|S|).
 
@@ -148,7 +148,9 @@ def nested_running_sum_of_capped_counts(caps: Array, min_zeta: int, max_zeta: in
     size, caps = len(caps), caps.astype(np.int64)
     n_fillable = min(max_zeta + 1, size)  # no region with a higher ζ can fill
     full_from = np.full(n_fillable, size, np.int64)
-    _find_prefixes_filling_regions(caps, np.argsort(caps), np.zeros(size + 1, np.int64), full_from)
+    _record_where_regions_become_full(
+        caps, np.argsort(caps), np.zeros(size + 1, np.int64), full_from
+    )
     # There is no region under the least ζ, which is as if those were full from the start.
     full_from[:min_zeta] = 0
     # Start from the number of regions that hold each member, and take off the full ones.
@@ -159,7 +161,7 @@ def nested_running_sum_of_capped_counts(caps: Array, min_zeta: int, max_zeta: in
     return np.cumsum(increments)
 
 
-@kernel
+@compile_kernel
 def _increment_fenwick_tree(tree: Array, place: int) -> None:
     """Add 1 to the count at `place`, numbered from 0, in a Fenwick tree.
 
@@ -171,8 +173,8 @@ def _increment_fenwick_tree(tree: Array, place: int) -> None:
         node += node & -node
 
 
-@kernel
-def _find_prefixes_filling_regions(
+@compile_kernel
+def _record_where_regions_become_full(
     caps: Array, by_cap: Array, tree: Array, full_from: Array
 ) -> None:
     """Find how far along a list each nested region becomes full, by holding ζ of its members.
@@ -206,7 +208,7 @@ def _find_prefixes_filling_regions(
             full_from[zeta] = place + 1
 
 
-@kernel
+@compile_kernel
 def _subtract_full_region_counts(
     caps: Array, full_from: Array, fill_order: Array, tree: Array, increments: Array
 ) -> None:

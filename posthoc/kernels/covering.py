@@ -7,10 +7,10 @@ set, where i runs over its members. That is the dual of the integer program's li
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
-@kernel
+@compile_kernel
 def greedy_region_weights(members: Array, offsets: Array, zetas: Array, n_members: int) -> Array:
     """Greedily pick overlapping regions that together prove many discoveries in a set.
 
@@ -43,7 +43,7 @@ def greedy_region_weights(members: Array, offsets: Array, zetas: Array, n_member
     return weights
 
 
-@kernel
+@compile_kernel
 def primal_dual_region_weights(
     members: Array, offsets: Array, zetas: Array, n_members: int, n_steps: int
 ) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 GREATER, LESS, TWO_SIDED = 1, -1, 0
 # Outcomes whose probabilities are within this ratio count as equally likely, as they do in R.
@@ -12,8 +12,8 @@ _EQUALLY_LIKELY_RATIO = 1 + 1e-7
 _MIN_RELATIVE_PROBABILITY = 1e-305
 
 
-@kernel
-def _next_probability_ratio(x: int, params: Array, is_binomial: bool) -> float:
+@compile_kernel
+def _successive_probability_ratio(x: int, params: Array, is_binomial: bool) -> float:
     """Return P(x + 1) / P(x) for a binomial or hypergeometric distribution.
 
     - `params` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
@@ -24,7 +24,7 @@ def _next_probability_ratio(x: int, params: Array, is_binomial: bool) -> float:
     return (params[0] - x) * (params[1] - x) / ((x + 1) * (params[2] - params[0] + x + 1))
 
 
-@kernel
+@compile_kernel
 def _fill_probabilities_from_mode(
     params: Array, is_binomial: bool, out: Array, first_outcome: int
 ) -> tuple[int, int]:
@@ -51,21 +51,21 @@ def _fill_probabilities_from_mode(
     if len(out):
         out[mode - first_outcome] = weight
     while high < max_outcome and weight > _MIN_RELATIVE_PROBABILITY:
-        weight *= _next_probability_ratio(high, params, is_binomial)
+        weight *= _successive_probability_ratio(high, params, is_binomial)
         high += 1
         if len(out):
             out[high - first_outcome] = weight
     weight = 1.0
     while low > min_outcome and weight > _MIN_RELATIVE_PROBABILITY:
         low -= 1
-        weight /= _next_probability_ratio(low, params, is_binomial)
+        weight /= _successive_probability_ratio(low, params, is_binomial)
         if len(out):
             out[low - first_outcome] = weight
     return low, high + 1
 
 
-@kernel
-def outcome_ranges_without_underflow(params: Array, is_binomial: bool) -> tuple[Array, Array]:
+@compile_kernel
+def lowest_outcomes_and_outcome_counts(params: Array, is_binomial: bool) -> tuple[Array, Array]:
     """Return each distribution's lowest outcome and its number of outcomes.
 
     Outcomes whose probabilities would underflow are not counted.
@@ -83,7 +83,7 @@ def outcome_ranges_without_underflow(params: Array, is_binomial: bool) -> tuple[
     return first, sizes
 
 
-@kernel
+@compile_kernel
 def null_pvalue_distributions(
     params: Array,
     is_binomial: bool,
@@ -140,8 +140,8 @@ def null_pvalue_distributions(
     return points, cdf, place_of_outcome
 
 
-@kernel
-def merge_nearly_equal_points(points: Array, tolerance: float) -> Array:
+@compile_kernel
+def snap_close_points_to_largest(points: Array, tolerance: float) -> Array:
     """Return the points with each replaced by the largest of its group of nearly equal ones.
 
     - `points` (points): in rising order. `tolerance` is relative to the largest of a group.
@@ -154,7 +154,7 @@ def merge_nearly_equal_points(points: Array, tolerance: float) -> Array:
     return out
 
 
-@kernel
+@compile_kernel
 def draw_null_pvalues(
     uniform: Array, distribution_of_test: Array, offsets: Array, points: Array, cdf: Array
 ) -> Array:

@@ -8,16 +8,16 @@ more true nulls it can take before it reaches its ζ. Nothing recurses, so depth
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
-from posthoc.kernels.sets import counting_sort_order
+from posthoc.kernels._jit import compile_kernel
+from posthoc.kernels.sets import counting_sort_order_and_starts
 
 # A null's key has its cap in the high 32 bits and its slot in the low ones, so the least key gives
 # both the least cap and where it is. A slot that holds no null has the largest possible key.
 _EMPTY_SLOT_KEY = 2**63 - 1
 
 
-@kernel
-def find_nesting(
+@compile_kernel
+def find_region_nesting(
     members: Array, start: Array, stop: Array, by_size: Array, n: int
 ) -> tuple[bool, Array, Array, Array]:
     """Return whether the regions are pairwise nested or disjoint, and if so how they nest.
@@ -49,7 +49,7 @@ def find_nesting(
     return True, leaf, parent, twin
 
 
-@kernel
+@compile_kernel
 def prune_slack_regions(
     leaf: Array, parent: Array, zetas: Array, parents_first: Array
 ) -> tuple[Array, Array]:
@@ -80,7 +80,7 @@ def prune_slack_regions(
     return nearest_binding[leaf], nearest_binding[parent]
 
 
-@kernel
+@compile_kernel
 def _try_to_admit_null(k: int, parent: Array, spare_capacity: Array) -> int:
     """Count one more true null in region k and its ancestors, and return 1 if all have room.
 
@@ -98,7 +98,7 @@ def _try_to_admit_null(k: int, parent: Array, spare_capacity: Array) -> int:
     return 1
 
 
-@kernel
+@compile_kernel
 def _reset_region_capacities(
     leaves: Array, parent: Array, zetas: Array, spare_capacity: Array
 ) -> None:
@@ -117,7 +117,7 @@ def _reset_region_capacities(
             k = parent[k]
 
 
-@kernel
+@compile_kernel
 def max_false_of_prefixes(leaves: Array, parent: Array, zetas: Array) -> Array:
     """Return V*, the most true nulls, of every prefix of a list, in O(depth) each.
 
@@ -135,7 +135,7 @@ def max_false_of_prefixes(leaves: Array, parent: Array, zetas: Array) -> Array:
     return out
 
 
-@kernel
+@compile_kernel
 def max_false(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Array:
     """Return V*, the most true nulls, of each set under a forest of regions.
 
@@ -155,8 +155,8 @@ def max_false(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Arr
     return out
 
 
-@kernel
-def greedy_null_mask(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Array:
+@compile_kernel
+def largest_null_subset_mask(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Array:
     """Return a mask of a largest subset of each set whose members can all be true nulls.
 
     The members are taken greedily, in their order.
@@ -194,7 +194,7 @@ def preorder_ranges(parent: Array, parents_first: Array) -> tuple[Array, Array]:
     return first, first + sizes - 1
 
 
-@kernel
+@compile_kernel
 def _fill_preorder_numbers(
     parent: Array, parents_first: Array, next_number: Array, first: Array, sizes: Array
 ) -> None:
@@ -241,7 +241,7 @@ def union_max_false_of_prefixes(
     caps = np.where(caps > max_binding_cap, np.int64(size), caps)
     # Slots hold the hypotheses in the forest's preorder, so that a region is one run of slots.
     inside = np.flatnonzero(leaves >= 0)
-    order, starts = counting_sort_order(first[leaves[inside]], len(parent))
+    order, starts = counting_sort_order_and_starts(first[leaves[inside]], len(parent))
     member_in_slot, slots = inside[order], np.zeros(size, np.int64)
     slots[member_in_slot] = np.arange(len(member_in_slot))
     key_tree = np.full(2 * len(member_in_slot), _EMPTY_SLOT_KEY)
@@ -257,7 +257,7 @@ def union_max_false_of_prefixes(
     return out
 
 
-@kernel
+@compile_kernel
 def _fill_union_max_false_of_prefixes(
     leaves: Array,
     caps: Array,
@@ -274,8 +274,8 @@ def _fill_union_max_false_of_prefixes(
 ) -> None:
     """Fill `out` with the most true nulls in every prefix of a list, under two families at once.
 
-    One family is a forest of regions, and the other is nested. `prefix_max_false_with_nested`
-    explains the method.
+    One family is a forest of regions, and the other is nested.
+    `prefix_max_false_with_nested_regions` explains the method.
 
     - `leaves` (members): the smallest region that holds each member, or -1.
     - `caps` (members): for each member, the least ζ among the nested family's regions that hold it.
@@ -309,7 +309,7 @@ def _fill_union_max_false_of_prefixes(
             if is_admitted:
                 # The swap leaves the counts of the full region and those above it unchanged.
                 replaced = member_in_slot[key & 0xFFFFFFFF]
-                _change_ancestor_capacities(
+                _add_to_capacities_along_path(
                     leaves[replaced], full_region, parent, spare_capacity, 1
                 )
                 _set_key_in_min_tree(key_tree, slots[replaced], _EMPTY_SLOT_KEY)
@@ -318,14 +318,14 @@ def _fill_union_max_false_of_prefixes(
             _update_cap_count_tree(caps[at], size, 1, tree_sums, max_prefix_sums)
             # A member in no region of the forest has no slot, and is never replaced.
             if leaves[at] >= 0:
-                _change_ancestor_capacities(leaves[at], full_region, parent, spare_capacity, -1)
+                _add_to_capacities_along_path(leaves[at], full_region, parent, spare_capacity, -1)
                 _set_key_in_min_tree(key_tree, slots[at], (caps[at] << 32) + slots[at])
         # The root's largest prefix sum is the number of these nulls that the nested family forbids.
         out[at] = n_nulls - max_prefix_sums[1]
 
 
-@kernel
-def _change_ancestor_capacities(
+@compile_kernel
+def _add_to_capacities_along_path(
     k: int, stop: int, parent: Array, spare_capacity: Array, change: int
 ) -> None:
     """Add `change` to `spare_capacity` in region k and its ancestors below the region `stop`.
@@ -338,7 +338,7 @@ def _change_ancestor_capacities(
         k = parent[k]
 
 
-@kernel
+@compile_kernel
 def _least_key_in_range(tree: Array, low: int, high: int) -> int:
     """Return the least key in the slots `low:high` of a segment tree of minima.
 
@@ -355,7 +355,7 @@ def _least_key_in_range(tree: Array, low: int, high: int) -> int:
     return least
 
 
-@kernel
+@compile_kernel
 def _set_key_in_min_tree(tree: Array, slot: int, key: int) -> None:
     """Set the key of one slot in a segment tree of minima, and update the nodes above it.
 
@@ -369,7 +369,7 @@ def _set_key_in_min_tree(tree: Array, slot: int, key: int) -> None:
         node //= 2
 
 
-@kernel
+@compile_kernel
 def _update_cap_count_tree(
     cap: int, n_members: int, change: int, tree_sums: Array, max_prefix_sums: Array
 ) -> None:
@@ -393,7 +393,7 @@ def _update_cap_count_tree(
             _recompute_node_from_children(node, tree_sums, max_prefix_sums)
 
 
-@kernel
+@compile_kernel
 def _recompute_node_from_children(node: int, tree_sums: Array, max_prefix_sums: Array) -> None:
     """Set a segment tree node's sum, and its largest prefix sum, from those of its two children.
 

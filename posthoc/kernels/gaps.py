@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel, kernel_with_simd_sums
+from posthoc.kernels._jit import compile_kernel, kernel_with_simd_sums
 
 # A sum of squares under this is taken for 0. The rows have length 1, so it is a residual of 1e-12,
 # which is judged to be rounding error.
@@ -17,7 +17,7 @@ _MIN_REGRESSOR_LENGTH = 1e-6
 _MIN_SQUARED_DENOMINATOR = 1e-9
 
 
-def explained_ratios_and_slopes(
+def root_explained_ratios_and_slopes(
     values: Array,
     prior_squares: Array,
     root_weights: Array,
@@ -43,7 +43,7 @@ def explained_ratios_and_slopes(
     """
     out, scratch = np.empty((2, len(draw_ids))), np.empty((len(regressors) + 1, values.shape[1]))
     block_sums = np.empty((2, blocks.max(initial=-1) + 1))
-    _fill_explained_ratios_and_slopes(
+    _fill_root_ratios_and_slopes(
         values,
         prior_squares,
         root_weights,
@@ -60,7 +60,7 @@ def explained_ratios_and_slopes(
 
 
 @kernel_with_simd_sums
-def _fill_explained_ratios_and_slopes(
+def _fill_root_ratios_and_slopes(
     values: Array,
     prior_squares: Array,
     root_weights: Array,
@@ -127,7 +127,7 @@ def _fill_explained_ratios_and_slopes(
         out[1, at] = np.nan if is_collinear else coefficient / length
 
 
-@kernel
+@compile_kernel
 def _centre_within_blocks(x: Array, root_weights: Array, blocks: Array, block_sums: Array) -> None:
     """Subtract each block's weighted mean from `x`, in place.
 
@@ -162,7 +162,7 @@ def _project_out_unit_vector(x: Array, unit: Array) -> float:
     return coefficient
 
 
-def bin_scores(
+def bin_weighted_partial_correlations(
     products: Array,
     squares: Array,
     min_shares: Array,
@@ -194,7 +194,7 @@ def bin_scores(
     table_starts = (table_numbers * tables.shape[1]).astype(np.uint32)
     grid_rows = np.ascontiguousarray(grids.T)
     remaining = np.empty_like(min_shares)
-    _fill_score_bins(
+    _fill_partial_correlation_bins(
         products,
         squares,
         min_shares,
@@ -209,8 +209,8 @@ def bin_scores(
     return out
 
 
-@kernel
-def _fill_score_bins(
+@compile_kernel
+def _fill_partial_correlation_bins(
     products: Array,
     squares: Array,
     min_shares: Array,

@@ -7,14 +7,14 @@ V(S) = min(|S|, min over c of c + #{i in S: cap_i > c}).
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 NO_CAP = 2**31 - 1  # the cap of a hypothesis in no region: the largest int32
 # A count divided by a threshold above this cannot overflow, since floats go up to about 2e308.
 _MIN_DIVISOR = 1e-290
 
 
-def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
+def least_zetas_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
     """Return, for each p-value, the least ζ among the threshold regions that hold it: its cap.
 
     - `p` (hypotheses): the p-values.
@@ -24,12 +24,12 @@ def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
     A p-value in no region gets `NO_CAP`.
     """
     caps = np.full(len(p), NO_CAP, np.int32)
-    _fill_caps(p, thresholds, first_zeta, caps)
+    _fill_least_zetas(p, thresholds, first_zeta, caps)
     return caps
 
 
-@kernel
-def _fill_caps(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> None:
+@compile_kernel
+def _fill_least_zetas(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> None:
     """Fill `caps` with the least ζ among the regions that hold each p-value.
 
     - `p` (hypotheses): the p-values.
@@ -67,7 +67,7 @@ def max_false(caps: Array, offsets: Array) -> Array:
     return out
 
 
-@kernel
+@compile_kernel
 def _fill_max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
     """Fill `out` with V*, the most true nulls, of each set under nested regions.
 
@@ -107,7 +107,7 @@ def max_false_of_prefixes(caps: Array) -> Array:
     return out
 
 
-@kernel
+@compile_kernel
 def _fill_max_false_of_prefixes(caps: Array, next_seat: Array, out: Array) -> None:
     """Fill `out` with V*, the most true nulls, of every prefix of a list under nested regions.
 

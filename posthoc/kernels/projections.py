@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel, kernel_with_simd_sums
+from posthoc.kernels._jit import compile_kernel, kernel_with_simd_sums
 
 # A sum of squares under this is taken for 0. The rows have length 1, so it is a residual of 1e-12,
 # which is judged to be rounding error.
@@ -43,7 +43,7 @@ def project_out_basis(values: Array, basis: Array) -> None:
                 values[j, i] -= coefficient * basis[k, i]
 
 
-def project_in_blocks(
+def add_scaled_block_projections(
     values: Array, vectors: Array, blocks: Array, out: Array, factor: float
 ) -> None:
     """Project each row on a vector within each block of samples, and add the result to `out`.
@@ -59,7 +59,7 @@ def project_in_blocks(
     _add_block_projections(values, vectors, blocks, np.empty((2, blocks.max() + 1)), out, factor)
 
 
-@kernel
+@compile_kernel
 def _add_block_projections(
     values: Array, vectors: Array, blocks: Array, block_sums: Array, out: Array, factor: float
 ) -> None:
@@ -90,7 +90,7 @@ def _add_block_projections(
             out[j, i] += block_sums[0, blocks[i]] * vectors[vector_row, i]
 
 
-def explained_to_residual_ratios(
+def root_explained_to_residual_ratios(
     values: Array, prior_squares: Array, regressors: Array, draw_ids: Array, hypothesis_ids: Array
 ) -> Array:
     """Return sqrt(explained / residual sum of squares) for each pair of a draw and a hypothesis.
@@ -103,7 +103,7 @@ def explained_to_residual_ratios(
     With one regressor the ratio has the sign of the slope.
     """
     ratio = np.empty(len(draw_ids))
-    _fill_explained_ratios(
+    _fill_root_explained_ratios(
         values,
         prior_squares,
         regressors,
@@ -116,7 +116,7 @@ def explained_to_residual_ratios(
 
 
 @kernel_with_simd_sums
-def _fill_explained_ratios(
+def _fill_root_explained_ratios(
     values: Array,
     prior_squares: Array,
     regressors: Array,

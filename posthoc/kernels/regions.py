@@ -6,7 +6,7 @@ A hypothesis's *cap* is the least ζ among the thresholds that its p-value passe
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
 def maximal_region_mask(
@@ -24,7 +24,7 @@ def maximal_region_mask(
     return is_kept
 
 
-@kernel
+@compile_kernel
 def _unmark_contained_regions(
     members: Array,
     start: Array,
@@ -66,7 +66,7 @@ def _unmark_contained_regions(
                 break
 
 
-@kernel
+@compile_kernel
 def _is_in_region(region: int, i: int, region_ids: Array, region_offsets: Array) -> bool:
     """Return whether hypothesis i is in the region, by binary search among those that hold it.
 
@@ -83,7 +83,7 @@ def _is_in_region(region: int, i: int, region_ids: Array, region_offsets: Array)
     return low < region_offsets[i + 1] and region_ids[low] == region
 
 
-def mask_raising_max_region_count(
+def mask_where_max_count_rises(
     draws: Array, members: Array, region_ids: Array, region_offsets: Array, n_regions: int
 ) -> Array:
     """Return a mask of the p-values at which the largest count of any region rises, in each draw.
@@ -99,14 +99,14 @@ def mask_raising_max_region_count(
     of a draw therefore has the least k-th smallest p-value of any region.
     """
     is_marked = np.zeros(len(members), np.bool_)
-    _mark_raising_max_region_count(
+    _mark_where_max_count_rises(
         draws, members, region_ids, region_offsets, np.zeros(n_regions, np.int64), is_marked
     )
     return is_marked
 
 
-@kernel
-def _mark_raising_max_region_count(
+@compile_kernel
+def _mark_where_max_count_rises(
     draws: Array,
     members: Array,
     region_ids: Array,
@@ -181,7 +181,7 @@ def running_min_true_of_best_region(
     return min_true
 
 
-@kernel
+@compile_kernel
 def _fill_running_min_true_of_best_region(
     set_members: Array,
     offsets: Array,
@@ -254,7 +254,7 @@ def make_regions_disjoint(members: Array, start: Array, stop: Array, caps: Array
     return owners
 
 
-@kernel
+@compile_kernel
 def _assign_hypotheses_to_regions(
     members: Array, start: Array, stop: Array, caps: Array, max_proved: Array, owners: Array
 ) -> None:

@@ -8,7 +8,7 @@ anything.
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 # Both lengths are a judgement, and affect only speed: a longer run is skipped more cheaply, but
 # less often.
@@ -16,7 +16,7 @@ _BINS_PER_RUN = 32  # summed at once, to skip those in which a count cannot be r
 _HYPOTHESES_PER_RUN = 64  # skipped at once if none has a small p-value
 
 
-@kernel
+@compile_kernel
 def bin_scores(
     scores: Array,
     squares: Array | None,
@@ -49,7 +49,7 @@ def bin_scores(
             out[b, j] = np.int32(place if place < last else last)
 
 
-@kernel
+@compile_kernel
 def bin_partial_correlations(
     products: Array, n_tested: int, min_remaining: Array, grid: Array, take_abs: bool, out: Array
 ) -> None:
@@ -90,7 +90,7 @@ def bin_partial_correlations(
             out[b, j] = np.int32(place if place < last else last) * (remaining[j] >= floor)
 
 
-@kernel
+@compile_kernel
 def bin_bootstrap_scores(
     means: Array,
     squares: Array,
@@ -137,7 +137,7 @@ def bin_bootstrap_scores(
             )
 
 
-@kernel
+@compile_kernel
 def copy_stored_pvalues(stored: Array, rows: Array, columns: Array, out: Array) -> None:
     """Copy some rows and columns of stored p-values to `out`, with 1 for a missing one.
 
@@ -151,7 +151,7 @@ def copy_stored_pvalues(stored: Array, rows: Array, columns: Array, out: Array) 
             out[i, j] = p if p == p else 1.0  # only NaN differs from itself
 
 
-@kernel
+@compile_kernel
 def bin_pvalues(p: Array, n_bins: int, out: Array) -> None:
     """Fill `out` with the bin of each p-value, from 1 to `n_bins` − 1, evenly by fourth roots.
 
@@ -164,7 +164,7 @@ def bin_pvalues(p: Array, n_bins: int, out: Array) -> None:
             out[b, j] = place if place < n_bins else n_bins - 1
 
 
-@kernel
+@compile_kernel
 def add_to_histograms(bins: Array, histogram: Array) -> None:
     """Add each draw's bins to that draw's histogram.
 
@@ -176,7 +176,7 @@ def add_to_histograms(bins: Array, histogram: Array) -> None:
             histogram[b, bins[b, j]] += 1
 
 
-def entries_in_bin_range(
+def indices_in_bin_range(
     bins: Array, first_bin: Array, last_bin: Array, n_skipped: Array
 ) -> tuple[Array, Array]:
     """Return the draw and the hypothesis of each score whose bin is in the wanted range, or is 0.
@@ -188,13 +188,13 @@ def entries_in_bin_range(
     """
     places = np.empty(bins.size + 1, np.int64)  # only the part that is written takes memory
     return np.divmod(
-        places[: _list_entries_in_bin_range(bins, first_bin, last_bin, n_skipped, places)],
+        places[: _list_indices_in_bin_range(bins, first_bin, last_bin, n_skipped, places)],
         bins.shape[1],
     )
 
 
-@kernel
-def _list_entries_in_bin_range(
+@compile_kernel
+def _list_indices_in_bin_range(
     bins: Array, first_bin: Array, last_bin: Array, n_skipped: Array, flat_indices: Array
 ) -> int:
     """List the entries of `bins` that are in their draw's wanted range or are 0. Return how many.
@@ -235,7 +235,7 @@ def entries_up_to_bin(bins: Array, last_bin: Array) -> tuple[Array, Array, Array
     return rows, columns, bins[rows, columns]
 
 
-@kernel
+@compile_kernel
 def _list_entries_up_to_bin(bins: Array, last_bin: Array, rows: Array, columns: Array) -> int:
     """List the entries of `bins` that are at most their draw's limit, and return how many.
 
@@ -279,7 +279,7 @@ def bins_closest_to_thresholds(
     return bins, ranks
 
 
-@kernel
+@compile_kernel
 def _fill_bins_closest_to_thresholds(
     histogram: Array, bin_max_p: Array, thresholds: Array, bins: Array, ranks: Array
 ) -> None:
@@ -335,8 +335,8 @@ def _min_needed_per_run_of_bins(needed_counts: Array) -> Array:
     return np.minimum.reduceat(needed_counts, np.arange(0, len(needed_counts), _BINS_PER_RUN))
 
 
-@kernel
-def _sum_consecutive_bins(row: Array, start: int) -> int:
+@compile_kernel
+def _total_count_in_bin_run(row: Array, start: int) -> int:
     """Return the total count in the `_BINS_PER_RUN` bins from `start` on.
 
     - `row` (bins): one draw's histogram.
@@ -347,7 +347,7 @@ def _sum_consecutive_bins(row: Array, start: int) -> int:
     return total
 
 
-@kernel
+@compile_kernel
 def _list_bins_reaching_needed_count(
     histogram: Array, needed_counts: Array, run_min_needed: Array, places: Array, counts: Array
 ) -> int:
@@ -365,7 +365,7 @@ def _list_bins_reaching_needed_count(
         row, count_after_run = histogram[b], 0
         for start in range(0, width, _BINS_PER_RUN):
             running_count = count_after_run
-            count_after_run += _sum_consecutive_bins(row, start)
+            count_after_run += _total_count_in_bin_run(row, start)
             # Skip a run that is empty, or whose final count is under all that its bins need.
             if (
                 count_after_run < run_min_needed[start // _BINS_PER_RUN]
@@ -398,7 +398,7 @@ def draws_reaching_needed_count(histogram: Array, draws: Array, needed_counts: A
     return draws[does_reach]
 
 
-@kernel
+@compile_kernel
 def _mark_draws_reaching_needed_count(
     histogram: Array, draws: Array, needed_counts: Array, run_min_needed: Array, does_reach: Array
 ) -> None:
@@ -416,7 +416,7 @@ def _mark_draws_reaching_needed_count(
         row, count_after_run = histogram[draws[at]], 0
         for start in range(0, width, _BINS_PER_RUN):
             running_count = count_after_run
-            count_after_run += _sum_consecutive_bins(row, start)
+            count_after_run += _total_count_in_bin_run(row, start)
             # Skip a run whose final count is under all that its bins need.
             if count_after_run < run_min_needed[start // _BINS_PER_RUN]:
                 continue

@@ -3,7 +3,7 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 # The hash table has at least 2^12 slots. The value is a judgement, and affects only speed.
 _MIN_TABLE_BITS = 12
@@ -28,14 +28,14 @@ def drop_repeated_and_unusable_members(
     n_slots = 1 << max(_MIN_TABLE_BITS, int(2 * np.diff(offsets).max(initial=0)).bit_length())
     # The table suits the largest set. Its unused pages cost nothing.
     keys, slot_writer = np.empty(n_slots, np.int64), np.zeros(n_slots, np.int32)
-    _drop_bad_members_in_place(
+    _compact_usable_members_in_place(
         offsets, members, tested, are_all_tested, keys, slot_writer, new_offsets, n_unknown
     )
     return new_offsets, n_unknown
 
 
-@kernel
-def _drop_bad_members_in_place(
+@compile_kernel
+def _compact_usable_members_in_place(
     offsets: Array,
     members: Array,
     tested: Array,
@@ -91,8 +91,8 @@ def _drop_bad_members_in_place(
         new_offsets[j + 1] = end
 
 
-@kernel
-def running_count_of_chosen(members: Array, is_chosen: Array) -> Array:
+@compile_kernel
+def running_count_of_chosen_members(members: Array, is_chosen: Array) -> Array:
     """Return how many of the first k members are chosen, for each k from 0 to all of them.
 
     - `members` (members): a list of positions.
@@ -104,7 +104,7 @@ def running_count_of_chosen(members: Array, is_chosen: Array) -> Array:
     return count
 
 
-@kernel
+@compile_kernel
 def concatenate_ranges(start: Array, stop: Array) -> Array:
     """Return the integers of the ranges `start[k]:stop[k]`, concatenated.
 
@@ -122,7 +122,7 @@ def concatenate_ranges(start: Array, stop: Array) -> Array:
     return out
 
 
-def counting_sort_order(keys: Array, size: int) -> tuple[Array, Array]:
+def counting_sort_order_and_starts(keys: Array, size: int) -> tuple[Array, Array]:
     """Return the stable order that sorts `keys`, and where each key starts in that order.
 
     - `keys` (items): whole numbers from 0 to `size` − 1.
@@ -137,7 +137,7 @@ def counting_sort_order(keys: Array, size: int) -> tuple[Array, Array]:
     return order, starts
 
 
-@kernel
+@compile_kernel
 def _fill_counting_sort_order(keys: Array, next_place: Array, order: Array) -> None:
     """Fill `order` with the stable order that sorts `keys`: the last pass of a counting sort.
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
-@kernel
+@compile_kernel
 def _passes_simes_threshold(p: float, k: int, scale: float, alpha: float) -> bool:
     """Return whether p, as a set's k-th smallest p-value, is at most αk / `scale`.
 
@@ -16,7 +16,7 @@ def _passes_simes_threshold(p: float, k: int, scale: float, alpha: float) -> boo
     return k >= 1 and p <= (alpha if k == scale else alpha * k / scale)
 
 
-@kernel
+@compile_kernel
 def largest_unrejected_set_size(small_p: Array, scales: Array, alpha: float) -> int:
     """Return the size h of the largest set that a Simes-type local test does not reject.
 
@@ -50,7 +50,7 @@ def largest_unrejected_set_size(small_p: Array, scales: Array, alpha: float) -> 
     return 0
 
 
-@kernel
+@compile_kernel
 def hommel_adjusted_pvalues(p: Array, queries: Array) -> Array:
     """Return Hommel's adjusted p-value of each of `queries`, in a study with the p-values `p`.
 

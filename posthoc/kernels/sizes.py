@@ -3,7 +3,7 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 # How often one set's size may be raised. Every step gives a valid size, so this only trades time
 # against tightness. The value is a judgement.
@@ -12,7 +12,7 @@ _MAX_RAISES = 200
 _RELATIVE_STEP, _ABSOLUTE_STEP = 1e-12, 1e-300
 
 
-@kernel
+@compile_kernel
 def _log_critical_t(coefficients: Array, k: int, basis: Array, i: int) -> float:
     """Return the log of the t statistic that hypothesis i must exceed to pass threshold k.
 
@@ -27,7 +27,7 @@ def _log_critical_t(coefficients: Array, k: int, basis: Array, i: int) -> float:
     return total
 
 
-@kernel
+@compile_kernel
 def _quickselect(values: Array, size: int, rank: int) -> float:
     """Return the value of this `rank`, from 0 for the least, among the first `size` values.
 
@@ -99,7 +99,7 @@ def certified_effect_sizes(
     return effect_sizes
 
 
-@kernel
+@compile_kernel
 def _fill_certified_effect_sizes(
     estimates: Array,
     se: Array,

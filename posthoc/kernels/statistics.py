@@ -11,14 +11,14 @@ import math
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 # A sum of squares under this is taken for 0. The rows have length 1, so it is a residual of 1e-12,
 # which is judged to be rounding error.
 _NEGLIGIBLE_SQUARES = 1e-24
 
 
-def group_moments(
+def group_means_and_centred_squares(
     values: Array, samples_by_group: Array, n1: int, draw_ids: Array, hypothesis_ids: Array
 ) -> Array:
     """Return each of two groups' mean and centred sum of squares, under permuted labels.
@@ -32,8 +32,10 @@ def group_moments(
     sum of squares. The shift is the group's first value, which keeps the sums small.
     """
     moments = np.empty((2, 3, len(draw_ids)))
-    _fill_group_moments(values, samples_by_group, 0, n1, draw_ids, hypothesis_ids, moments[0])
-    _fill_group_moments(
+    _fill_group_mean_and_squares(
+        values, samples_by_group, 0, n1, draw_ids, hypothesis_ids, moments[0]
+    )
+    _fill_group_mean_and_squares(
         values,
         samples_by_group,
         n1,
@@ -45,7 +47,7 @@ def group_moments(
     return moments
 
 
-def two_sample_t(
+def two_sample_t_and_df(
     values: Array,
     samples_by_group: Array,
     n1: int,
@@ -62,7 +64,9 @@ def two_sample_t(
       then the others.
     - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     """
-    first, second = group_moments(values, samples_by_group, n1, draw_ids, hypothesis_ids)
+    first, second = group_means_and_centred_squares(
+        values, samples_by_group, n1, draw_ids, hypothesis_ids
+    )
     n0 = samples_by_group.shape[1] - n1
     df = np.full(len(draw_ids), n1 + n0 - 2.0)
     with np.errstate(all="ignore"):
@@ -78,8 +82,8 @@ def two_sample_t(
         return ((first[0] - second[0]) + (first[1] - second[1])) / np.sqrt(variance), df
 
 
-@kernel
-def _fill_group_moments(
+@compile_kernel
+def _fill_group_mean_and_squares(
     values: Array,
     samples_by_group: Array,
     start: int,
@@ -124,7 +128,7 @@ def one_sample_t(values: Array, signs: Array, draw_ids: Array, hypothesis_ids: A
     return t
 
 
-@kernel
+@compile_kernel
 def _fill_one_sample_t(
     values: Array, signs: Array, draw_ids: Array, hypothesis_ids: Array, t: Array
 ) -> None:
@@ -148,7 +152,7 @@ def _fill_one_sample_t(
         t[at] = (shift + total / n) / math.sqrt((0.0 if squares < 0 else squares) / (n * (n - 1)))
 
 
-@kernel
+@compile_kernel
 def first_group_sums(
     values: Array, samples_by_group: Array, n1: int, draw_ids: Array, hypothesis_ids: Array
 ) -> Array:
@@ -166,7 +170,7 @@ def first_group_sums(
     return sums
 
 
-@kernel
+@compile_kernel
 def centred_ranks(values: Array, order: Array) -> Array:
     """Return the mid-ranks of each row less their mean, in the shape of `values`.
 
@@ -186,7 +190,7 @@ def centred_ranks(values: Array, order: Array) -> Array:
     return ranks
 
 
-@kernel
+@compile_kernel
 def _project_out_permuted_vector(x: Array, basis: Array, k: int, permutation: Array) -> float:
     """Subtract from `x` its projection on the permuted `basis[k]`, and return the coefficient.
 
@@ -202,8 +206,8 @@ def _project_out_permuted_vector(x: Array, basis: Array, k: int, permutation: Ar
     return coefficient
 
 
-@kernel
-def permuted_explained_to_residual_ratios(
+@compile_kernel
+def permuted_root_explained_ratios(
     values: Array,
     prior_squares: Array,
     basis: Array,

@@ -9,10 +9,10 @@ decremented, so huge and tiny values can mix without drift.
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 
-@kernel
+@compile_kernel
 def _empty_segment_tree(size: int) -> Array:
     """Return a segment tree of zeros for `size` slots, as nodes × 2.
 
@@ -25,7 +25,7 @@ def _empty_segment_tree(size: int) -> Array:
     return np.zeros((2 * leaves, 2))
 
 
-@kernel
+@compile_kernel
 def _set_tree_slot(tree: Array, slot: int, count: float, value: float) -> None:
     """Store `count` tests with this `value` in one leaf of the tree, and update its ancestors.
 
@@ -41,7 +41,7 @@ def _set_tree_slot(tree: Array, slot: int, count: float, value: float) -> None:
         tree[node, 1] = tree[2 * node, 1] + tree[2 * node + 1, 1]
 
 
-@kernel
+@compile_kernel
 def _apply_value_change_to_tree(
     tree: Array, e: int, values: Array, counts: Array, previous: Array, slots: Array
 ) -> None:
@@ -62,7 +62,7 @@ def _apply_value_change_to_tree(
     _set_tree_slot(tree, slots[e], counts[e], values[e])
 
 
-@kernel
+@compile_kernel
 def _sum_largest_values(tree: Array, n_wanted: float) -> float:
     """Return the sum of the `n_wanted` largest values in the tree, or of all if it has fewer.
 
@@ -83,7 +83,7 @@ def _sum_largest_values(tree: Array, n_wanted: float) -> float:
     return total + tree[node, 1] / tree[node, 0] * n_wanted if n_wanted else total
 
 
-@kernel
+@compile_kernel
 def top_k_sums_at_times(
     times: Array,
     values: Array,
@@ -113,8 +113,8 @@ def top_k_sums_at_times(
     return out
 
 
-@kernel
-def last_times_top_sum_within_limits(
+@compile_kernel
+def latest_times_within_sum_limits(
     times: Array,
     values: Array,
     counts: Array,

@@ -3,13 +3,13 @@
 import math
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel
+from posthoc.kernels._jit import compile_kernel
 
 # A bound that is a whole number but for rounding must not be floored to the one below.
 _ROUND_UP_FACTOR = 1 + 1e-12
 
 
-@kernel
+@compile_kernel
 def dkw_bound_on_nulls(p: Array, level: float) -> int:
     """Return the Dvoretzky-Kiefer-Wolfowitz bound on the true nulls, at most the region's size.
 
@@ -32,7 +32,7 @@ def dkw_bound_on_nulls(p: Array, level: float) -> int:
     return min(len(p), int(best * _ROUND_UP_FACTOR))
 
 
-@kernel
+@compile_kernel
 def holm_bound_on_nulls(p: Array, level: float) -> int:
     """Return the number of hypotheses that Holm's procedure does not reject at this level.
 
@@ -44,7 +44,7 @@ def holm_bound_on_nulls(p: Array, level: float) -> int:
     return 0
 
 
-@kernel
+@compile_kernel
 def markov_bound_on_nulls(p: Array, level: float, t: float) -> int:
     """Return the Markov bound on the true nulls, ⌊#{p > t} / (1 − t/level)⌋.
 

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
@@ -41,18 +41,18 @@ def load_background_anatomy(
     result is None for a map that does not seem to be in MNI space.
     """
     if background is not None:
-        return _to_grey_levels(*read_background_volume(background))
+        return _subsample_to_grey_levels(*read_background_volume(background))
     return None if why_not_in_mni_space(geometry) else _load_mni_template()
 
 
 @cache
 def _load_mni_template() -> tuple[Array, Array]:
     """Return nilearn's MNI template as grey levels, and their affine."""
-    image = import_optional("nibabel", "neuro").load(mni_template_path())
-    return _to_grey_levels(image.dataobj.get_unscaled(), image.affine)
+    image = import_optional_module("nibabel", "neuro").load(mni_template_path())
+    return _subsample_to_grey_levels(image.dataobj.get_unscaled(), image.affine)
 
 
-def _to_grey_levels(values: Array, affine: Array) -> tuple[Array, Array]:
+def _subsample_to_grey_levels(values: Array, affine: Array) -> tuple[Array, Array]:
     """Subsample a volume and scale it to 8-bit grey levels. Return those and their affine."""
     step = int(np.ceil((values.size / _MAX_ANATOMY_VOXELS) ** (1 / 3)))
     values = values[::step, ::step, ::step].astype(np.float32)

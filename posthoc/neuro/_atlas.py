@@ -18,9 +18,13 @@ from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Geometry, HasHypotheses, PositionalSets, hypotheses_from
 from posthoc.neuro._files import Images, deduplicate_header_image_pairs, is_path
 from posthoc.neuro._headers import ALIGNED_SPACE
-from posthoc.neuro._labels import is_background_name, number_area_names, read_area_names
+from posthoc.neuro._labels import assign_numbers_to_area_names, is_background_name, read_area_names
 from posthoc.neuro._maps import ImageMaps, describe_geometry, join_hemispheres, read_maps
-from posthoc.neuro._space import warn_if_space_unknown, why_not_in_mni_space, world_coordinates_mm
+from posthoc.neuro._space import (
+    warn_if_coordinate_system_unknown,
+    why_not_in_mni_space,
+    world_coordinates_mm,
+)
 
 
 class Atlas:
@@ -39,23 +43,23 @@ class Atlas:
         """Return a function that takes k, and gives the atlas's k-th map at these hypotheses."""
         layout, data = self._maps.layout, self._maps.data
         if layout.surfaces or geometry.surfaces:
-            rows = _atlas_row_of_each_location(self._maps, geometry)[geometry.voxels[positions]]
+            rows = _atlas_index_of_each_location(self._maps, geometry)[geometry.voxels[positions]]
             return lambda k: np.where(rows < 0, 0, np.nan_to_num(data[..., k].ravel()[rows]))
         from scipy.ndimage import map_coordinates
 
         _warn_if_spaces_differ(self._maps, geometry)
         # Labels take the nearest voxel (order 0), and probabilities are interpolated linearly.
-        inverse, order = np.linalg.inv(layout.affine), int(self._maps.count > 1)
+        inverse, order = np.linalg.inv(layout.affine), int(self._maps.n_maps > 1)
         points = world_coordinates_mm(geometry, positions)
         atlas_indices = np.round(inverse[:3, :3] @ points.T + inverse[:3, 3:], 6)
         return lambda k: map_coordinates(
             np.nan_to_num(data[..., k]), atlas_indices, float, order, mode="grid-constant"
         )
 
-    def _hypotheses_by_area(self, geometry: Geometry) -> PositionalSets:
+    def _hypothesis_positions_by_area(self, geometry: Geometry) -> PositionalSets:
         """Return the positions of the hypotheses in each area, by the area's name."""
         sample, names = self._make_atlas_value_lookup(geometry, slice(None)), self._names.items()
-        if self._maps.count == 1:
+        if self._maps.n_maps == 1:
             values = sample(0)
             return PositionalSets((name, np.flatnonzero(values == k)) for k, name in names)
         return PositionalSets(
@@ -72,7 +76,7 @@ def area_names_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[st
     In a probabilistic atlas it is the likeliest area.
     """
     sample = atlas._make_atlas_value_lookup(geometry, positions)
-    if atlas._maps.count == 1:
+    if atlas._maps.n_maps == 1:
         values = sample(0)
     else:
         probabilities = np.array([sample(k - 1) for k in atlas._names])
@@ -95,18 +99,18 @@ def _warn_if_spaces_differ(atlas: ImageMaps, geometry: Geometry) -> None:
         )
 
 
-def _atlas_row_of_each_location(atlas: ImageMaps, geometry: Geometry) -> Array:
+def _atlas_index_of_each_location(atlas: ImageMaps, geometry: Geometry) -> Array:
     """Return, for each voxel and vertex of `geometry`, its index in the atlas's data, or -1.
 
     This is for surface and CIFTI files, which are not resampled. Raise `InputError` if the two
     share neither a surface nor a grid.
     """
     layout = atlas.layout
-    row_of_place = np.arange(layout.n_places)
+    row_of_place = np.arange(layout.n_voxels_and_vertices)
     if layout.rows is not None:
-        row_of_place = np.full(layout.n_places, -1)
+        row_of_place = np.full(layout.n_voxels_and_vertices, -1)
         row_of_place[layout.rows] = np.arange(len(layout.rows))
-    rows, n_matched_parts = np.full(geometry.n_places, -1), 0
+    rows, n_matched_parts = np.full(geometry.n_voxels_and_vertices, -1), 0
     # The voxels match if the grids do, and each surface matches one of its side and size.
     if layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine, atol=1e-3):
         rows[: geometry.n_voxels], n_matched_parts = (
@@ -182,7 +186,7 @@ def read_atlas(
     )
     parts = [replace(part, areas=_resolve_area_names(part, labels)) for part in parts]
     maps = join_hemispheres(parts, "atlas")
-    warn_if_space_unknown(maps.name, maps.layout)
+    warn_if_coordinate_system_unknown(maps.name, maps.layout)
     names = maps.areas
     if len(parts) == 2:  # the hemispheres' areas share their numbers
         left, right = sorted(parts, key=lambda part: part.layout.surfaces[0].side)
@@ -199,7 +203,7 @@ def read_atlas(
         names = {k: f"left {name}" for k, name in left.areas.items()}
         names |= {k + shift: f"right {name}" for k, name in right.areas.items()}
     # Values above 1 show that the probabilities are in percent.
-    if maps.count > 1 and np.nanmax(maps.data) > 1.001:
+    if maps.n_maps > 1 and np.nanmax(maps.data) > 1.001:
         threshold *= 100
     counts = Counter(names.values())
     unique = {k: name if counts[name] == 1 else f"{name} ({k})" for k, name in names.items()}
@@ -211,11 +215,11 @@ def _resolve_area_names(maps: ImageMaps, labels: Any) -> dict[int, str]:
 
     An area's number is its value in a label image, or its map's number from 1 in a 4D atlas.
     """
-    n_maps = maps.count
+    n_maps = maps.n_maps
     if n_maps > 1 and maps.areas:
         raise InputError(
-            f"{maps.name} holds {n_maps} maps of labels; pick one of {maps.map_list_text} "
-            f"with {option('atlas_map')}"
+            f"{maps.name} holds {n_maps} maps of labels; pick one of "
+            f"{maps.numbers_and_labels_text} with {option('atlas_map')}"
         )
     if n_maps > 1:
         values = list(range(1, n_maps + 1))
@@ -234,7 +238,7 @@ def _resolve_area_names(maps: ImageMaps, labels: Any) -> dict[int, str]:
     elif isinstance(labels, Mapping):
         user_names = {int(value): str(name) for value, name in labels.items()}
     else:
-        user_names = number_area_names(list(map(str, labels)), values, "labels")
+        user_names = assign_numbers_to_area_names(list(map(str, labels)), values, "labels")
     unnamed = [value for value in values if value not in user_names]
     if len(unnamed) == len(values) or (n_maps > 1 and sorted(user_names.keys() - {0}) != values):
         raise InputError(
@@ -286,7 +290,7 @@ def atlas_regions(atlas: Atlas | Images, source: HasPValues) -> dict[str, Array]
     geometry = hypotheses_from(source).geometry if isinstance(source, HasHypotheses) else None
     if geometry is None:
         raise InputError("an atlas needs a family, test or map that was made from brain maps")
-    regions = as_atlas(atlas)._hypotheses_by_area(geometry)
+    regions = as_atlas(atlas)._hypothesis_positions_by_area(geometry)
     if not any(map(len, regions.values())):
         raise InputError("no area of the atlas lies in the mask; are both in the same space?")
     return regions

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posthoc._errors import import_optional
+from posthoc._errors import import_optional_module
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._writing import make_surface_image, values_to_image, values_to_nifti
@@ -28,7 +28,9 @@ class MaskFileTemplate:
     tail: bytes = b""
 
 
-def make_mask_file_templates(geometry: Geometry) -> tuple[list[MaskFileTemplate], Array]:
+def mask_templates_and_hypothesis_indices(
+    geometry: Geometry,
+) -> tuple[list[MaskFileTemplate], Array]:
     """Return templates for mask files, and the index of each hypothesis among their values.
 
     There is one file, or one for each hemisphere, and the index runs on from one to the next.
@@ -43,7 +45,7 @@ def make_mask_file_templates(geometry: Geometry) -> tuple[list[MaskFileTemplate]
         return [template], np.ravel_multi_index(indices, geometry.shape, order="F")
     if geometry.rows is not None and geometry.format == "cifti":
         content, size = values_to_image(geometry, zeros, "mask").to_bytes(), len(geometry.rows)
-        rows = np.zeros(geometry.n_places, np.int64)
+        rows = np.zeros(geometry.n_voxels_and_vertices, np.int64)
         rows[geometry.rows] = np.arange(size)
         template = MaskFileTemplate(
             "mask.dscalar.nii", content[: -4 * size], size, *_encode_zero_and_one("=f4")
@@ -79,9 +81,9 @@ def _make_mgh_mask_template(surface: Surface) -> MaskFileTemplate:
 def _make_gifti_mask_template(surface: Surface) -> MaskFileTemplate:
     """Return the template of a surface's mask as GIFTI, with its values in plain text."""
     image = make_surface_image("gifti", surface, np.zeros(1, np.float32), "mask")
-    image.darrays[0].encoding = import_optional("nibabel.gifti.util", "neuro").gifti_encoding_codes[
-        "ASCII"
-    ]
+    image.darrays[0].encoding = import_optional_module(
+        "nibabel.gifti.util", "neuro"
+    ).gifti_encoding_codes["ASCII"]
     # The image has one value, and its header is then edited to claim all the vertices.
     content = image.to_bytes().replace(b'Dim0="1"', f'Dim0="{surface.size}"'.encode())
     head, tail = re.split(b"(?<=<Data>).*(?=</Data>)", content, flags=re.DOTALL)

@@ -11,7 +11,7 @@ from typing import Any
 from posthoc._errors import warn
 from posthoc.neuro._files import image_stem
 from posthoc.neuro._maps import ImageMaps
-from posthoc.neuro._roughness import is_rougher_below_zero
+from posthoc.neuro._roughness import is_rougher_at_negative_z
 
 # Besides the kinds that can be read, a clue may say:
 ESTIMATE, ADJUSTED_P, OTHER_STATISTIC = "estimate", "adjusted", "other"
@@ -82,7 +82,7 @@ _SIDECAR_KINDS = {"t": "t", "z": "z", "f": "F", "p": "p", "chi2": "chi2", "effec
 
 
 @dataclass(frozen=True)
-class StatisticClue:
+class StatisticKindClue:
     """One piece of evidence on which statistic a map holds, with where it was found."""
 
     kind: str | None  # None if it tells the degrees of freedom alone
@@ -91,31 +91,33 @@ class StatisticClue:
     is_from_name: bool = False
 
 
-def gather_statistic_clues(maps: ImageMaps) -> list[StatisticClue]:
+def gather_statistic_kind_clues(maps: ImageMaps) -> list[StatisticKindClue]:
     """Return the evidence on what a file's first map holds.
 
     It comes from the header, a JSON sidecar, FEAT's dof file, the map's label and the file's name.
     """
     header, clues = maps.map_headers[0], []
-    if header.is_statistic:
+    if header.has_statistic_intent:
         kind = _KIND_BY_NIFTI_INTENT.get(header.intent, OTHER_STATISTIC)
         df = header.parameters[: N_DF_BY_KIND.get(kind, 0)]
-        clues.append(StatisticClue(kind, header.source, df if all(d > 0 for d in df) else ()))
+        clues.append(StatisticKindClue(kind, header.source, df if all(d > 0 for d in df) else ()))
     for pattern, kind in _KIND_BY_DESCRIPTION_PATTERN.items():
         if match := re.search(pattern, header.description):
             df = tuple(float(number) for number in match.groups() if number)
-            clues.append(StatisticClue(kind, f"the description {header.description!r}", df))
+            clues.append(StatisticKindClue(kind, f"the description {header.description!r}", df))
     if maps.path is not None:
         clues += _read_sidecar_clues(Path(maps.path).with_name(image_stem(maps.path) + ".json"))
         clues += _read_feat_dof_clue(Path(maps.path))
-    in_label = list(_find_clues_in_name(header.label, f"the label {header.label!r}"))
-    in_name = list(_find_clues_in_name(image_stem(maps.path or ""), "the file's name"))
-    if header.label and (in_label or header.is_statistic):  # the file's name is of all its maps
+    in_label = list(_statistic_clues_in_name(header.label, f"the label {header.label!r}"))
+    in_name = list(_statistic_clues_in_name(image_stem(maps.path or ""), "the file's name"))
+    if header.label and (
+        in_label or header.has_statistic_intent
+    ):  # the file's name is of all its maps
         in_name = [clue for clue in in_name if clue.kind == ADJUSTED_P]
     return clues + in_label + in_name
 
 
-def _find_clues_in_name(name: str, source: str) -> Iterator[StatisticClue]:
+def _statistic_clues_in_name(name: str, source: str) -> Iterator[StatisticKindClue]:
     """Yield a clue for each kind of statistic that a file's name or a map's label suggests."""
     # BIDS labels are the user's own words, and AFNI's view is no part of the name.
     name = re.sub(
@@ -130,10 +132,10 @@ def _find_clues_in_name(name: str, source: str) -> Iterator[StatisticClue]:
     if not kinds and re.search(_ESTIMATE_NAME_PATTERN, name):
         kinds = [ESTIMATE]
     for kind in kinds:
-        yield StatisticClue(kind, source, is_from_name=True)
+        yield StatisticKindClue(kind, source, is_from_name=True)
 
 
-def _read_sidecar_clues(path: Path) -> list[StatisticClue]:
+def _read_sidecar_clues(path: Path) -> list[StatisticKindClue]:
     """Return the statistic and df that a JSON sidecar states, as a list of at most one clue."""
     if not path.is_file():
         return []
@@ -151,10 +153,10 @@ def _read_sidecar_clues(path: Path) -> list[StatisticClue]:
         (fields[k] for k in ("statistictype", "statistic", "stat") if k in fields), ""
     )
     kind = _SIDECAR_KINDS.get(str(statistic_name).lower())
-    return [StatisticClue(kind, f"the sidecar {path.name}", df)] if kind or df else []
+    return [StatisticKindClue(kind, f"the sidecar {path.name}", df)] if kind or df else []
 
 
-def _read_feat_dof_clue(path: Path) -> list[StatisticClue]:
+def _read_feat_dof_clue(path: Path) -> list[StatisticKindClue]:
     """Return the degrees of freedom that FEAT writes to a file beside its t maps, as a clue."""
     dof_file = path.with_name("dof")
     if not (re.fullmatch(r"tstat\d+", image_stem(path)) and dof_file.is_file()):
@@ -164,10 +166,10 @@ def _read_feat_dof_clue(path: Path) -> list[StatisticClue]:
     except (OSError, ValueError) as error:
         warn(f"{dof_file} cannot be read and is passed over ({error})")
         return []
-    return [StatisticClue("t", "the file dof beside it", (df,))] if 0 < df < math.inf else []
+    return [StatisticKindClue("t", "the file dof beside it", (df,))] if 0 < df < math.inf else []
 
 
-def is_from_f_test(maps: ImageMaps) -> bool:
+def is_map_from_f_test(maps: ImageMaps) -> bool:
     """Return whether a z or p map comes from an F test, and so has no direction.
 
     The evidence is a contrast of several rows in nilearn's description, FSL's name for an F map, or
@@ -181,7 +183,7 @@ def is_from_f_test(maps: ImageMaps) -> bool:
     )
 
 
-def reason_to_suspect_f_test(maps: ImageMaps) -> str | None:
+def reason_to_suspect_z_from_f(maps: ImageMaps) -> str | None:
     """Return a reason to suspect that a z map comes from an F test, or None.
 
     The reason is a clause for a message. It comes from the header, the name or the map's texture,
@@ -196,7 +198,7 @@ def reason_to_suspect_f_test(maps: ImageMaps) -> str | None:
         return None
     if re.search(_F_CONTRAST_NAME_PATTERN, name):
         return "it is named like one"
-    if is_rougher_below_zero(maps.values_of_only_map):
+    if is_rougher_at_negative_z(maps.values_of_only_map):
         return "its low values are much rougher than its high ones"
     return None
 
@@ -224,7 +226,7 @@ def are_named_like_contrasts_of_one_model(paths: Sequence[str]) -> bool:
     return are_estimates and any((folder / name).is_file() for name in ("SPM.mat", "dof"))
 
 
-def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
+def infer_p_map_alternative(maps: ImageMaps) -> str | None:
     """Return "greater" or "less" if a p map's program writes one-sided p-values, or else None."""
     name, description = image_stem(maps.path or "").lower(), maps.map_headers[0].description
     if name == "lp-" or re.search(r"log10\(.*(-ve\)|\(negative\))", description):
@@ -233,13 +235,13 @@ def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
         re.search(r"^lp\+$|vox_p_tstat\d|tstat_lp", name)  # SnPM, randomise, SwE
         or re.search(r"^(p_value|all) of contrast|log10\(.*\+ve\)", description)  # nilearn, SnPM
     )
-    return "greater" if is_one_sided and not is_from_f_test(maps) else None
+    return "greater" if is_one_sided and not is_map_from_f_test(maps) else None
 
 
 def has_contrast_labels(maps: ImageMaps) -> bool:
     """Return whether the maps of a file are labelled like the contrasts of one model."""
     labels = [map_header.label for map_header in maps.map_headers]
     is_named = all(
-        any(_find_clues_in_name(label, "")) and "sub" not in label.lower() for label in labels
+        any(_statistic_clues_in_name(label, "")) and "sub" not in label.lower() for label in labels
     )
     return len(set(labels)) == len(labels) > 1 and is_named

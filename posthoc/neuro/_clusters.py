@@ -226,7 +226,7 @@ def clusters(
     # Each threshold's clusters come largest first, and are numbered within their parents.
     for level in levels:
         children: Counter[tuple[int, ...]] = Counter()
-        for node in tree.clusters_above(level):
+        for node in tree.cluster_nodes_above_threshold(level):
             parent = cluster_paths[enclosing_cluster[tree.start[node]]]
             children[parent] += 1
             enclosing_cluster[tree.start[node] : tree.start[node] + tree.size[node]] = len(
@@ -310,9 +310,9 @@ class ClusterTree:
             family, connectivity, statistic, adjacency, alternative
         )
         self._tree = tree = ClusterMergeTree(self._graph, -np.inf)
-        tdp = (tree.size - tree.max_false(family)) / tree.size
+        tdp = (tree.size - tree.max_false_per_node(family)) / tree.size
         tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
-        best_ancestor_tdp = kernels.clusters.max_over_ancestors(tree.parent, tdp)
+        best_ancestor_tdp = kernels.clusters.max_value_among_ancestors(tree.parent, tdp)
         self._nodes = np.flatnonzero(
             tdp > best_ancestor_tdp
         )  # those that are the answer for some proportion

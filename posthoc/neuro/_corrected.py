@@ -48,9 +48,7 @@ def fwer_pvalues_of_clusters(
     )
     by_extent, by_peak = np.zeros((2, len(table)))
     for draws in all_draws if len(table) else ():
-        highest, largest = _null_peak_heights_and_cluster_sizes(
-            family, graph, draws, min_height, levels
-        )
+        highest, largest = _null_max_heights_and_sizes(family, graph, draws, min_height, levels)
         by_peak = np.maximum(by_peak, _share_of_maxima_at_least(highest, peaks * _TIE_FACTOR))
         for level, sizes in zip(levels, largest, strict=True):
             shares = _share_of_maxima_at_least(sizes, table["size"].to_numpy())
@@ -67,7 +65,7 @@ def _share_of_maxima_at_least(maxima: Array, observed: Array) -> Array:
     return (len(maxima) - np.searchsorted(np.sort(maxima), observed)) / len(maxima)
 
 
-def _null_peak_heights_and_cluster_sizes(
+def _null_max_heights_and_sizes(
     family: ReferenceFamily,
     graph: StatisticOnGraph,
     draws: NullDraws,
@@ -80,7 +78,7 @@ def _null_peak_heights_and_cluster_sizes(
     with a row for each of the cluster-forming `thresholds`.
     """
     n = len(graph.statistic)
-    offsets, neighbours = graph.adjacency_among(np.arange(n))
+    offsets, neighbours = graph.csr_adjacency_among_hypotheses(np.arange(n))
     highest, largest = np.zeros(draws.size), np.zeros((len(thresholds), draws.size), np.int64)
 
     def record_maxima(batch: tuple[Array, tuple[Array, Array, Array]]) -> None:
@@ -93,7 +91,9 @@ def _null_peak_heights_and_cluster_sizes(
         for k, threshold in enumerate(thresholds):
             kept = np.flatnonzero(heights > threshold)
             # Group the entries by draw, since the kernel takes one image after another.
-            order, starts = kernels.sets.counting_sort_order(draw[kept], len(draw_numbers))
+            order, starts = kernels.sets.counting_sort_order_and_starts(
+                draw[kept], len(draw_numbers)
+            )
             kept = kept[order]
             largest[k, draw_numbers] = kernels.clusters.largest_cluster_sizes(
                 starts, place[kept], statistic[kept] > 0, offsets, neighbours
@@ -121,7 +121,7 @@ def _find_suprathreshold_null_statistics(
     # upper limit for the p-value of any higher statistic, and needs no degrees of freedom.
     max_pvalue = np.min(hypotheses.p, where=graph.oriented_statistic <= min_height, initial=1)
     last_bin = np.searchsorted(draws.bins.lowest, max_pvalue, side="right") - 1
-    columns = np.flatnonzero(hypotheses.tested)
+    columns = np.flatnonzero(hypotheses.is_tested)
     draws_per_batch = max(1, int(_MAX_SUPRATHRESHOLD_PER_BATCH / max(max_pvalue * len(columns), 1)))
     for start in range(0, draws.size, draws_per_batch):
         draw_numbers = np.arange(start, min(start + draws_per_batch, draws.size))

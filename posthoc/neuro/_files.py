@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 from xml.parsers.expat import ExpatError
 
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 from posthoc._types import PathLike
 from posthoc.neuro._surface_images import is_surface_image, surface_images_to_gifti
 
@@ -49,7 +49,7 @@ def has_image_extension(path: Path) -> bool:
     return _IMAGE_EXTENSION_PATTERN.search(path.name) is not None
 
 
-def is_parcellated(image: Any) -> bool:
+def is_parcellated_cifti(image: Any) -> bool:
     """Return whether an image is a CIFTI file with a value for each parcel, not for each vertex."""
     if is_loaded_image(image):
         axes = getattr(image.header, "matrix", ())  # which only CIFTI has
@@ -117,7 +117,7 @@ def deduplicate_header_image_pairs(images: Any) -> list[Any]:
 @contextmanager
 def translate_read_errors(name: str, expected: str = "an image") -> Iterator[None]:
     """Within this context, turn errors in reading a file into an `InputError` that names it."""
-    nibabel = import_optional("nibabel", "neuro")
+    nibabel = import_optional_module("nibabel", "neuro")
     try:
         yield
     except InputError:

@@ -30,7 +30,7 @@ class MapHeader:
     areas: dict[int, str] | None = None  # in CIFTI, each map of labels has its own names
 
     @property
-    def is_statistic(self) -> bool:
+    def has_statistic_intent(self) -> bool:
         """Whether the intent is one of NIfTI's statistics, which have the codes 2 to 24."""
         return 2 <= self.intent <= 24 and self.intent != _NORMAL_INTENT
 
@@ -95,7 +95,7 @@ def read_gifti_map_headers(arrays: list[Any]) -> tuple[MapHeader, ...]:
     return tuple(headers)
 
 
-def infer_coordinate_space(image: Any, path: str | None) -> int:
+def infer_nifti_space_code(image: Any, path: str | None) -> int:
     """Return the NIfTI code of an image's coordinate system, such as 4 for MNI.
 
     A BIDS "space-" in the file's name can override a header that says only "scanner" or "aligned".

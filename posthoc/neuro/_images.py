@@ -10,25 +10,25 @@ import pandas as pd
 from scipy import special
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import (
     FEW_RESIDUAL_DF,
+    EstimatesWithStandardErrors,
     HasHypotheses,
     Hypotheses,
     PValueOrigin,
-    StandardErrors,
     StudyWording,
 )
 from posthoc.neuro._clues import (
-    gather_statistic_clues,
-    infer_one_sided_alternative,
-    is_from_f_test,
-    reason_to_suspect_f_test,
+    gather_statistic_kind_clues,
+    infer_p_map_alternative,
+    is_map_from_f_test,
+    reason_to_suspect_z_from_f,
 )
 from posthoc.neuro._files import Images, deduplicate_header_image_pairs
-from posthoc.neuro._kinds import MapInterpretation, decide_map_statistic
+from posthoc.neuro._kinds import MapInterpretation, decide_statistic_kind_and_df
 from posthoc.neuro._maps import (
     ImageMaps,
     join_hemispheres,
@@ -41,9 +41,9 @@ from posthoc.neuro._masks import (
     read_user_mask,
 )
 from posthoc.neuro._meshes import attach_meshes
-from posthoc.neuro._plateaus import remove_plateaus_from_mask
-from posthoc.neuro._pvalues import Z_OF_F, compute_map_pvalues, undo_pvalue_transform
-from posthoc.neuro._space import warn_if_space_unknown
+from posthoc.neuro._plateaus import remove_constant_areas_from_mask
+from posthoc.neuro._pvalues import Z_OF_F, map_pvalues_statistics_and_caveats, undo_pvalue_transform
+from posthoc.neuro._space import warn_if_coordinate_system_unknown
 from posthoc.neuro._surface_images import meshes_embedded_in_images
 
 # Effects and statistics of one contrast have the same signs. This allows a few, by judgement.
@@ -121,7 +121,7 @@ def statistic_map(
     parts = [read_maps(each, "image", mesh is not None) for each in images]
     parts = [_select_statistic_map(part, sub_brick) for part in parts]
     maps = join_hemispheres(parts, "the statistic map")
-    clues = [clue for part in parts for clue in gather_statistic_clues(part)]
+    clues = [clue for part in parts for clue in gather_statistic_kind_clues(part)]
     if mask is None:
         inside = check_and_report_mask(
             mask_where_all_maps_have_data(maps, max_kept_background=1)
@@ -135,16 +135,16 @@ def statistic_map(
     )
     if len(finite_values) == 0:
         raise InputError(f"{maps.name} has no value inside the mask")
-    interpretation = decide_map_statistic(
+    interpretation = decide_statistic_kind_and_df(
         maps.name, finite_values, list(dict.fromkeys(clues)), kind, df
     )
-    if interpretation.kind == "z" and is_from_f_test(maps):
+    if interpretation.kind == "z" and is_map_from_f_test(maps):
         interpretation = replace(interpretation, kind=Z_OF_F)
     alternative = _choose_alternative(maps, interpretation, alternative)
-    inside, plateau_caveats = remove_plateaus_from_mask(
+    inside, plateau_caveats = remove_constant_areas_from_mask(
         maps, inside, _approximate_z_magnitudes(maps.values_of_only_map, interpretation)
     )
-    p, statistic, caveats = compute_map_pvalues(
+    p, statistic, caveats = map_pvalues_statistics_and_caveats(
         maps.name, maps.values_of_only_map[inside], interpretation, alternative
     )
     has_few_df = interpretation.kind in ("t", "F") and interpretation.df[-1] < FEW_RESIDUAL_DF
@@ -157,12 +157,12 @@ def statistic_map(
         origin=origin,
     )
     estimates = None if effects is None else _read_effect_map(maps, effects)[inside].astype(float)
-    errors = _standard_errors_or_why_none(statistic, interpretation, estimates)
+    errors = _standard_errors_or_reason_unavailable(statistic, interpretation, estimates)
     # Two-sided p-values hold for the z of an F test too, but its signs would be wrong.
     if (
         interpretation.kind == "z"
         and estimates is None
-        and (clue := reason_to_suspect_f_test(maps))
+        and (clue := reason_to_suspect_z_from_f(maps))
     ):
         errors = (
             f"{maps.name} may be of an F test, which has no direction, since {clue}. If it is of "
@@ -173,7 +173,7 @@ def statistic_map(
         hypotheses = replace(hypotheses, wording=StudyWording(alternative=alternative))
     if maps.parcels:
         return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
-    warn_if_space_unknown(maps.name, maps.layout)
+    warn_if_coordinate_system_unknown(maps.name, maps.layout)
     geometry = replace(
         attach_meshes(maps.geometry_in_mask(inside), mesh),
         source=interpretation.description,
@@ -194,13 +194,13 @@ def _choose_alternative(
     if interpretation.kind in ("F", "chi2", Z_OF_F):
         if requested == "less":
             raise InputError(
-                f"{interpretation.kind} has no sign, so {option('alternative', 'less')} does not "
-                "apply"
+                f"{interpretation.kind} has no sign, so {option('alternative', 'less')} "
+                "does not apply"
             )
         return "two-sided"  # its upper tail tests both directions
     is_unsigned = interpretation.kind not in ("z", "t") and not (maps.values_of_only_map < 0).any()
-    if requested is None and is_unsigned and (side := infer_one_sided_alternative(maps)):
-        note(f"the p-values of {maps.name} are one-sided ({side}), as its program writes them")
+    if requested is None and is_unsigned and (side := infer_p_map_alternative(maps)):
+        log_note(f"the p-values of {maps.name} are one-sided ({side}), as its program writes them")
         return side
     return requested or "two-sided"
 
@@ -219,19 +219,22 @@ def _approximate_z_magnitudes(values: Array, interpretation: MapInterpretation) 
 
 def _select_statistic_map(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
     """Return the one map to analyse: the requested one, or else the file's only statistic."""
-    statistics = [k for k, map_header in enumerate(maps.map_headers) if map_header.is_statistic]
+    statistics = [
+        k for k, map_header in enumerate(maps.map_headers) if map_header.has_statistic_intent
+    ]
     if sub_brick is not None:
         maps = maps.select_by_label_or_number(sub_brick)
-    elif maps.count > 1 and len(statistics) == 1:
-        note(
-            f"of the maps {maps.map_list_text} in {maps.name}, {statistics[0]} is the one statistic"
+    elif maps.n_maps > 1 and len(statistics) == 1:
+        log_note(
+            f"of the maps {maps.numbers_and_labels_text} in {maps.name}, {statistics[0]} is the "
+            "one statistic"
         )
         maps = maps.select_by_number(statistics)
-    if maps.count > 1:
+    if maps.n_maps > 1:
         raise InputError(
-            f"{maps.name} holds {maps.count} maps where one is needed. Pick one of "
-            f"{maps.map_list_text} with {option('sub_brick')}; subject maps go to `posthoc "
-            "calibrate` or `subject_maps` first"
+            f"{maps.name} holds {maps.n_maps} maps where one is needed. Pick one of "
+            f"{maps.numbers_and_labels_text} with {option('sub_brick')}; subject maps go to "
+            "`posthoc calibrate` or `subject_maps` first"
         )
     return maps
 
@@ -243,9 +246,9 @@ def _read_effect_map(maps: ImageMaps, effects: Images) -> Array:
     return effect_maps.values_of_only_map
 
 
-def _standard_errors_or_why_none(
+def _standard_errors_or_reason_unavailable(
     statistic: Array, interpretation: MapInterpretation, effects: Array | None
-) -> StandardErrors | str:
+) -> EstimatesWithStandardErrors | str:
     """Return the standard errors that a statistic map implies, or a message on why there are none.
 
     Without `effects`, they can certify only signs. Raise `InputError` if `effects` are given but
@@ -262,14 +265,16 @@ def _standard_errors_or_why_none(
     df = interpretation.df[0] if interpretation.kind == "t" else np.inf
     if effects is None:
         reason = f"a statistic map tells only signs; give its map of effects as {option('effects')}"
-        return StandardErrors.for_signs_only(statistic, df, reason)
+        return EstimatesWithStandardErrors.for_signs_only(statistic, df, reason)
     if np.count_nonzero(statistic * effects < 0) > _MAX_SHARE_OF_OPPOSITE_SIGNS * np.count_nonzero(
         statistic
     ):
         raise InputError(
-            f"{option('effects')} and the statistic differ in sign in many places, so they are not "
-            "of one contrast"
+            f"{option('effects')} and the statistic differ in sign in many places, so they "
+            "are not of one contrast"
         )
     # An infinite statistic was at least as large as the others, and is known no better.
     largest = np.abs(statistic[np.isfinite(statistic)]).max(initial=0)
-    return StandardErrors.from_effects_and_t(effects, np.clip(statistic, -largest, largest), df)
+    return EstimatesWithStandardErrors.from_effects_and_t(
+        effects, np.clip(statistic, -largest, largest), df
+    )

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
         read_background_volume,
     )
     from posthoc.neuro._atlas import area_names_at
-    from posthoc.neuro._blanks import make_mask_file_templates
+    from posthoc.neuro._blanks import mask_templates_and_hypothesis_indices
     from posthoc.neuro._clues import are_named_like_contrasts_of_one_model
     from posthoc.neuro._corrected import fwer_pvalues_of_clusters
     from posthoc.neuro._files import (
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         has_image_extension,
         image_stem,
         is_loaded_image,
-        is_parcellated,
+        is_parcellated_cifti,
     )
     from posthoc.neuro._images import StatisticMap
     from posthoc.neuro._maps import read_maps
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
         describe_secondary_peaks,
         paper_table_cells_and_caption,
         peak_pvalues,
-        peaks_to_report,
+        peak_table_for_paper,
     )
     from posthoc.neuro._space import (
         format_whole_millimetres,
@@ -51,8 +51,8 @@ if TYPE_CHECKING:
     from posthoc.neuro._writing import (
         EXTENSIONS_BY_FORMAT,
         IMAGE_SUFFIXES,
+        expand_values_to_all_locations,
         output_image_paths,
-        scatter_to_all_locations,
         values_to_image,
         values_to_nifti,
         write_image,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._checks import check_choice, check_positive
-from posthoc._errors import InputError, note, warn
+from posthoc._errors import InputError, log_note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, warn_and_return_caveat
@@ -17,7 +17,7 @@ from posthoc.neuro._clues import (
     OTHER_STATISTIC,
     P_ON_UNKNOWN_SCALE,
     T_OR_F,
-    StatisticClue,
+    StatisticKindClue,
 )
 
 KIND_DESCRIPTIONS = {
@@ -76,8 +76,8 @@ class MapInterpretation:
         return KIND_DESCRIPTIONS.get(self.kind, self.kind) + degrees
 
 
-def decide_map_statistic(
-    name: str, values: Array, clues: list[StatisticClue], kind: str | None, df: Any
+def decide_statistic_kind_and_df(
+    name: str, values: Array, clues: list[StatisticKindClue], kind: str | None, df: Any
 ) -> MapInterpretation:
     """Decide which statistic a map holds, and on how many degrees of freedom.
 
@@ -85,7 +85,7 @@ def decide_map_statistic(
     over the `clues`.
     """
     stated_df = _parse_degrees_of_freedom(df)
-    clues = [clue for clue in clues if _is_kind_possible_for_values(clue.kind, values)]
+    clues = [clue for clue in clues if _do_values_fit_statistic_kind(clue.kind, values)]
     kind_clues = [clue for clue in clues if clue.kind is not None]
     if kind is not None:
         kind = check_choice("F" if kind == "f" else kind, option("kind"), KIND_DESCRIPTIONS)
@@ -95,11 +95,11 @@ def decide_map_statistic(
         fitting = (c.kind for c in kind_clues if c.kind in N_DF_BY_KIND)
         kind = next(fitting, None) or ("t" if len(stated_df) == 1 else "F")
     if kind is None:
-        kind, sources, caveats = _infer_kind_from_clues(name, values, kind_clues)
+        kind, sources, caveats = _infer_statistic_kind_from_clues(name, values, kind_clues)
     else:
         kind, caveats = _check_stated_kind_against_clues(name, kind, kind_clues)
         sources = ["the options"]
-    if not _is_kind_possible_for_values(kind, values, is_stated=True):
+    if not _do_values_fit_statistic_kind(kind, values, is_stated=True):
         wanted = (
             "of p-values in [0, 1]" if kind in ("p", "1-p") else f"of {KIND_DESCRIPTIONS[kind]}"
         )
@@ -117,7 +117,7 @@ def decide_map_statistic(
     final_df = _resolve_degrees_of_freedom(name, kind, stated_df, clues, sources, caveats)
     degrees = f" on {_format_degrees_of_freedom(final_df)} degrees of freedom" if final_df else ""
     if sources:
-        note(
+        log_note(
             f"{name} holds {KIND_DESCRIPTIONS[kind]}{degrees}, from "
             f"{' and '.join(dict.fromkeys(sources))}"
         )
@@ -142,7 +142,7 @@ def _format_degrees_of_freedom(df: tuple[float, ...]) -> str:
     return " and ".join(f"{number:g}" for number in df)
 
 
-def _is_kind_possible_for_values(kind: str | None, values: Array, is_stated: bool = False) -> bool:
+def _do_values_fit_statistic_kind(kind: str | None, values: Array, is_stated: bool = False) -> bool:
     """Return whether the range of the values allows this kind of statistic.
 
     Values that all lie in [0, 1] rule out z, t, F and χ², unless the user stated the kind
@@ -169,17 +169,17 @@ def _is_too_large_for_z_or_t(values: Array) -> bool:
     )
 
 
-def _describe_clue(clue: StatisticClue) -> str:
+def _describe_clue(clue: StatisticKindClue) -> str:
     """Return a clue as text for a message, such as "the file's name says t values"."""
     return f"{clue.source} says {_CLUE_DESCRIPTIONS[str(clue.kind)]}"
 
 
-def _is_clue_compatible_with(clue: StatisticClue, kind: str) -> bool:
+def _is_clue_compatible_with_statistic(clue: StatisticKindClue, kind: str) -> bool:
     """Return whether a map with this clue may hold this kind of statistic."""
     return kind in _KINDS_COMPATIBLE_WITH_CLUE.get(str(clue.kind), (clue.kind,))
 
 
-def _make_unusable_map_error(name: str, clue: StatisticClue) -> InputError:
+def _make_unusable_map_error(name: str, clue: StatisticKindClue) -> InputError:
     """Return the error for a map that this clue shows to be unusable as it is, with the remedy."""
     kind = str(clue.kind)
     return InputError(
@@ -188,8 +188,8 @@ def _make_unusable_map_error(name: str, clue: StatisticClue) -> InputError:
     )
 
 
-def _infer_kind_from_clues(
-    name: str, values: Array, clues: list[StatisticClue]
+def _infer_statistic_kind_from_clues(
+    name: str, values: Array, clues: list[StatisticKindClue]
 ) -> tuple[str, list[str], list[str]]:
     """Infer which statistic a map holds, from the clues in its header, sidecar and name.
 
@@ -202,7 +202,9 @@ def _infer_kind_from_clues(
     kinds = [str(clue.kind) for clue in clues if clue.kind in KIND_DESCRIPTIONS]
     # Take the first definite kind that every clue allows.
     if agreed := [
-        kind for kind in kinds if all(_is_clue_compatible_with(clue, kind) for clue in clues)
+        kind
+        for kind in kinds
+        if all(_is_clue_compatible_with_statistic(clue, kind) for clue in clues)
     ]:
         return agreed[0], [clue.source for clue in clues], []
     if clues and not kinds:
@@ -213,21 +215,20 @@ def _infer_kind_from_clues(
             f"it is unclear what {name} holds: {', but '.join(map(_describe_clue, clues))}. Say "
             f"which with {option('kind')} and {option('df')}"
         )
-    if _is_kind_possible_for_values("p", values):
+    if _do_values_fit_statistic_kind("p", values):
         raise InputError(
             f"{name} lies between 0 and 1, as a p map does; say which with {option('kind')}"
         )
     text = (
         f"neither the header nor the name of {name} settles what it holds, so it is read as z. A t "
-        f"map read so claims far too much: give {option('df')} for t, {option('kind')} for "
-        "others, or confirm with "
-        f"{option('kind', 'z')}"
+        f"map read so claims far too much: give {option('df')} for t, "
+        f"{option('kind')} for others, or confirm with {option('kind', 'z')}"
     )
     return "z", [], [text]
 
 
 def _check_stated_kind_against_clues(
-    name: str, kind: str, clues: list[StatisticClue]
+    name: str, kind: str, clues: list[StatisticKindClue]
 ) -> tuple[str, list[str]]:
     """Compare the kind of statistic that the user stated with the clues in the header and name.
 
@@ -244,7 +245,7 @@ def _check_stated_kind_against_clues(
         if kind == "p" and clue.kind == "1-p":
             warn(f"{name} is read as 1 − p, since {_describe_clue(clue)}; if it holds p, rename it")
             return "1-p", []
-    conflicting = [clue for clue in clues if not _is_clue_compatible_with(clue, kind)]
+    conflicting = [clue for clue in clues if not _is_clue_compatible_with_statistic(clue, kind)]
     is_refuted = any(clue.kind in (ADJUSTED_P, OTHER_STATISTIC) for clue in conflicting)
     # The user is believed if some clue agrees, unless another shows the map to be unusable.
     if not conflicting or (len(conflicting) < len(clues) and not is_refuted):
@@ -260,7 +261,7 @@ def _resolve_degrees_of_freedom(
     name: str,
     kind: str,
     stated: tuple[float, ...],
-    clues: list[StatisticClue],
+    clues: list[StatisticKindClue],
     sources: list[str],
     caveats: list[str],
 ) -> tuple[float, ...]:
@@ -288,7 +289,7 @@ def _resolve_degrees_of_freedom(
     for clue in (c for c in df_clues if not np.allclose(c.df, stated, rtol=0, atol=_DF_TOLERANCE)):
         caveats.append(
             f"{name} is read on {_format_degrees_of_freedom(stated)} degrees of freedom, but "
-            f"{clue.source} gives {_format_degrees_of_freedom(clue.df)}; leave {option('df')} out "
-            "to use those"
+            f"{clue.source} gives {_format_degrees_of_freedom(clue.df)}; leave "
+            f"{option('df')} out to use those"
         )
     return stated

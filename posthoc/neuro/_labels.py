@@ -5,9 +5,15 @@ import re
 from xml.etree import ElementTree
 
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import note, warn
+from posthoc._errors import log_note, warn
 from posthoc._types import PathLike
-from posthoc.io import DecodedText, ReadOptions, Source, iterate_lines, split_rows
+from posthoc.io import (
+    DecodedTextReader,
+    FileSource,
+    ReadOptions,
+    iterate_lines,
+    split_lines_into_numbered_rows,
+)
 
 _NUMBERED_LINE_PATTERN = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')
 _NUMBER_COLUMN_KEYS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")
@@ -35,8 +41,8 @@ def read_area_names(path: PathLike, values: list[int], n_maps: int) -> dict[int,
     `values` are the numbers that the atlas has: the values in a label image, or 1 to `n_maps` in a
     4D atlas.
     """
-    source = Source(path)
-    text = "".join(DecodedText(source, ReadOptions()).iterate_line_blocks())
+    source = FileSource(path)
+    text = "".join(DecodedTextReader(source, ReadOptions()).iterate_line_blocks())
     if text.lstrip().startswith("<"):
         return _parse_fsl_xml_labels(source, text, n_maps)
     lines = [
@@ -52,7 +58,9 @@ def read_area_names(path: PathLike, values: list[int], n_maps: int) -> dict[int,
         if pairs is None:
             raise source.make_error("every line must hold a number and a name, or none a number")
     if pairs is None:
-        return number_area_names([line.strip(' \t\r\n",;') for line in lines], values, source.name)
+        return assign_numbers_to_area_names(
+            [line.strip(' \t\r\n",;') for line in lines], values, source.name
+        )
     if n_maps == 1 and not {number for number, _ in pairs}.issuperset(values):
         pairs = _renumber_by_last_column(lines[numbered[0] :], pairs, values, source.name)
     labels = {int(number): name for number, name in pairs}
@@ -76,7 +84,7 @@ def _renumber_by_last_column(
     last_numbers = [int(code[1]) for code in codes if code]
     if len(last_numbers) != len(pairs) or not set(last_numbers).issuperset(values):
         return pairs
-    note(f"{file}: the atlas's values are in the last column")
+    log_note(f"{file}: the atlas's values are in the last column")
     return [
         (code, name.removesuffix(f" {code}"))
         for code, (_, name) in zip(last_numbers, pairs, strict=True)
@@ -88,13 +96,15 @@ def is_background_name(name: str) -> bool:
     return normalise_column_name(name) in _BACKGROUND_NAME_KEYS or not any(map(str.isalnum, name))
 
 
-def number_area_names(names: list[str], values: list[int], source: str) -> dict[int, str]:
+def assign_numbers_to_area_names(
+    names: list[str], values: list[int], source: str
+) -> dict[int, str]:
     """Number a plain list of names from 1, skipping a leading header or background entry."""
     largest_value = max(values)
     while len(names) > largest_value and (
         is_background_name(names[0]) or _HEADING_PATTERN.search(names[0])
     ):
-        note(f"{source}: {names[0]!r} is no area, so the name after it is the value 1's")
+        log_note(f"{source}: {names[0]!r} is no area, so the name after it is the value 1's")
         names = names[1:]
     if names and normalise_column_name(names[0]) == "background":
         names = names[1:]
@@ -117,7 +127,8 @@ def _parse_label_table(lines: list[str]) -> list[tuple[int, str]] | None:
     for delimiter in "\t;, ":
         try:
             rows = [
-                [c.removesuffix(".0") for c in cells] for _, cells in split_rows(lines, delimiter)
+                [c.removesuffix(".0") for c in cells]
+                for _, cells in split_lines_into_numbered_rows(lines, delimiter)
             ]
         except csv.Error:
             continue
@@ -143,7 +154,7 @@ def _parse_label_table(lines: list[str]) -> list[tuple[int, str]] | None:
         if delimiter != " ":
             return [(int(cells[0]), next(filter(None, cells[1:]), "")) for cells in rows]
         # Codes or colours follow the name if every line ends in numbers.
-        n_trailing = min(_count_trailing_numbers(cells[2:]) for cells in rows)
+        n_trailing = min(_count_trailing_integer_cells(cells[2:]) for cells in rows)
         pairs = [(int(cells[0]), " ".join(cells[1 : len(cells) - n_trailing])) for cells in rows]
         # One or two trailing numbers stay if the names need them to differ, as in "Area 1".
         can_drop_trailing = (
@@ -155,11 +166,11 @@ def _parse_label_table(lines: list[str]) -> list[tuple[int, str]] | None:
     return None
 
 
-def _count_trailing_numbers(cells: list[str]) -> int:
+def _count_trailing_integer_cells(cells: list[str]) -> int:
     return next((k for k, cell in enumerate(reversed(cells)) if not cell.isdigit()), len(cells))
 
 
-def _parse_fsl_xml_labels(source: Source, text: str, n_maps: int) -> dict[int, str]:
+def _parse_fsl_xml_labels(source: FileSource, text: str, n_maps: int) -> dict[int, str]:
     """Return the names in an FSL atlas's XML, keyed by value.
 
     A probabilistic atlas counts its maps from 0, and its summary image from 1.

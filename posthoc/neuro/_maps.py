@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._errors import InputError, import_optional, quote_examples
+from posthoc._errors import InputError, import_optional_module, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
@@ -23,7 +23,7 @@ from posthoc.neuro._files import (
 )
 from posthoc.neuro._headers import (
     MapHeader,
-    infer_coordinate_space,
+    infer_nifti_space_code,
     read_gifti_map_headers,
     read_volume_map_headers,
 )
@@ -55,23 +55,23 @@ class ImageMaps:
     first_map_number: int = 0  # of these maps, within their file
 
     @property
-    def count(self) -> int:
+    def n_maps(self) -> int:
         return self.data.shape[-1]
 
     @property
     def values_of_only_map(self) -> Array:
         """The values of the only map. A file with several is refused."""
-        if self.count != 1:
-            raise InputError(f"{self.name} holds {self.count} maps where one is needed")
+        if self.n_maps != 1:
+            raise InputError(f"{self.name} holds {self.n_maps} maps where one is needed")
         return self.data[..., 0]
 
     @property
-    def map_list_text(self) -> str:
+    def numbers_and_labels_text(self) -> str:
         """The maps' numbers and labels, as text for a message."""
         entries = [
             f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.map_headers[:12])
         ]
-        return ", ".join(entries) + (", …" if self.count > 12 else "")
+        return ", ".join(entries) + (", …" if self.n_maps > 12 else "")
 
     def select_by_number(self, numbers: Sequence[int]) -> "ImageMaps":
         """Return only the maps with these numbers, counted from 0."""
@@ -93,11 +93,11 @@ class ImageMaps:
             if map_header.label and map_header.label == sub_brick
         ]
         if not numbers and (isinstance(sub_brick, Integral) or str(sub_brick).isdigit()):
-            numbers = [k for k in range(self.count) if k == int(sub_brick)]
+            numbers = [k for k in range(self.n_maps) if k == int(sub_brick)]
         if not numbers:
             raise InputError(
                 f"{option(keyword)} is {sub_brick!r}, but the maps of {self.name} are "
-                f"{self.map_list_text}"
+                f"{self.numbers_and_labels_text}"
             )
         return self.select_by_number(numbers)
 
@@ -105,7 +105,9 @@ class ImageMaps:
         """Raise `InputError` unless the other maps have the same surfaces, parcels and grid."""
         a, b = self.layout, other.layout
         same_rows = a.structures == b.structures and (a.rows is None or (a.rows == b.rows).all())
-        if not (_have_same_surfaces(a, b) and same_rows and self.parcels == other.parcels):
+        if not (
+            _have_same_surface_sizes_and_sides(a, b) and same_rows and self.parcels == other.parcels
+        ):
             raise InputError(
                 f"{other.name} ({describe_geometry(b)}) does not lie where {self.name} does "
                 f"({describe_geometry(a)}); give files of one hemisphere, mesh and format"
@@ -123,7 +125,7 @@ class ImageMaps:
         return replace(self.layout, voxels=np.flatnonzero(inside) if rows is None else rows[inside])
 
 
-def _have_same_surfaces(a: Geometry, b: Geometry) -> bool:
+def _have_same_surface_sizes_and_sides(a: Geometry, b: Geometry) -> bool:
     """Return whether the surfaces agree in size, and in hemisphere where both state one."""
     return len(a.surfaces) == len(b.surfaces) and all(
         s.size == t.size and (s.side == t.side or not (s.side and t.side))
@@ -142,14 +144,14 @@ def read_maps(image: Any, argument: str, as_surface: bool = False) -> ImageMaps:
 
     With `as_surface`, a volume whose second axis has length 1 is read as a surface's vertices.
     """
-    nibabel = import_optional("nibabel", "neuro")
+    nibabel = import_optional_module("nibabel", "neuro")
     if not is_path(image) and not isinstance(image, nibabel.filebasedimages.FileBasedImage):
         raise InputError(f"{argument} must be a path or a nibabel image with an affine")
     path = str(image) if is_path(image) else image.get_filename()
     name = str(image) if is_path(image) else argument
     with translate_read_errors(name):
         if is_path(image) and name.lower().endswith(".annot"):
-            return _maps_from_annotation(name, *nibabel.freesurfer.read_annot(name)[::2])
+            return _maps_from_freesurfer_annotation(name, *nibabel.freesurfer.read_annot(name)[::2])
         loaded = _load_image_leniently(nibabel, name) if is_path(image) else image
         if isinstance(loaded, nibabel.GiftiImage):
             return replace(_maps_from_gifti(name, loaded, path), path=path)
@@ -176,7 +178,7 @@ def _load_image_leniently(nibabel: Any, path: str) -> Any:
 
 def read_maps_in_chunks(image: Any, argument: str) -> Iterator[ImageMaps]:
     """Yield the maps of a file, a few at a time if it is a large 4D NIfTI without extensions."""
-    nibabel, name = import_optional("nibabel", "neuro"), str(image)
+    nibabel, name = import_optional_module("nibabel", "neuro"), str(image)
     if is_path(image) and name.lower().endswith((".nii", ".nii.gz")):
         with translate_read_errors(name):
             loaded = _load_image_leniently(nibabel, name)
@@ -230,13 +232,13 @@ def join_hemispheres(parts: list[ImageMaps], argument: str) -> ImageMaps:
             "put hemi-L and hemi-R, or lh and rh, in their names"
         )
     left, right = parts if sides[0] == "left" else parts[::-1]
-    if left.count != right.count:
-        raise InputError(f"{left.name} has {left.count} maps, but {right.name} {right.count}")
+    if left.n_maps != right.n_maps:
+        raise InputError(f"{left.name} has {left.n_maps} maps, but {right.name} {right.n_maps}")
     layout = replace(left.layout, surfaces=left.layout.surfaces + right.layout.surfaces)
     return replace(left, data=np.concatenate([left.data, right.data]), layout=layout)
 
 
-def _single_surface_layout(size: int, side: str, format: str) -> Geometry:
+def _single_surface_geometry(size: int, side: str, format: str) -> Geometry:
     """Return the geometry of one surface of `size` vertices, with no grid and no hypotheses."""
     return Geometry(
         (0, 0, 0), np.eye(4), _NO_VOXELS, surfaces=(Surface(side, size),), format=format
@@ -265,10 +267,10 @@ def _maps_from_volume(
     # FreeSurfer folds a long surface into the third axis, since NIfTI's axes are short.
     is_line = shape[0] == size and type(image).__name__ == "MGHImage"
     if is_line or (shape[1] == 1 and (as_surface or size in MESH_SIZES)):
-        layout = _single_surface_layout(size, hemisphere_in_path(path or ""), "mgh")
+        layout = _single_surface_geometry(size, hemisphere_in_path(path or ""), "mgh")
         return ImageMaps(name, data.reshape((size, -1), order="F"), layout, map_headers, path)
     layout = Geometry(
-        shape, np.array(image.affine, float), _NO_VOXELS, infer_coordinate_space(image, path)
+        shape, np.array(image.affine, float), _NO_VOXELS, infer_nifti_space_code(image, path)
     )
     is_scaled = data.dtype.kind == "f" and bool(getattr(image.dataobj, "inter", 0))
     return ImageMaps(name, data, layout, map_headers, path, is_scaled)
@@ -291,17 +293,17 @@ def _maps_from_gifti(name: str, image: Any, path: str | None) -> ImageMaps:
     if not arrays:
         raise InputError(f"{name} holds no map of values; a mesh is given as {option('mesh')}")
     data = np.column_stack([array.data for array in arrays])
-    layout = _single_surface_layout(
+    layout = _single_surface_geometry(
         len(data), hemisphere_of_gifti(image) or hemisphere_in_path(path or ""), "gifti"
     )
     areas = {int(k): str(label) for k, label in image.labeltable.get_labels_as_dict().items()}
     return ImageMaps(name, data, layout, read_gifti_map_headers(arrays), areas=areas)
 
 
-def _maps_from_annotation(name: str, labels: Array, names: list[bytes]) -> ImageMaps:
+def _maps_from_freesurfer_annotation(name: str, labels: Array, names: list[bytes]) -> ImageMaps:
     """Return a FreeSurfer annotation as a map of labels from 1, with 0 for an unlabelled vertex."""
     areas = {k: label.decode(errors="replace") for k, label in enumerate(names, 1)}
-    layout = _single_surface_layout(len(labels), hemisphere_in_name(name), "mgh")
+    layout = _single_surface_geometry(len(labels), hemisphere_in_name(name), "mgh")
     return ImageMaps(name, labels[:, None] + 1, layout, (MapHeader(),), name, areas=areas)
 
 
@@ -314,7 +316,7 @@ def _maps_from_cifti(name: str, image: Any) -> ImageMaps:
     # An axis with `vertices` is one of parcels, and one with `volume_mask` is dense.
     if image.ndim == 2 and hasattr(brain_axis, "vertices") and not hasattr(map_axis, "vertices"):
         layout = replace(
-            _single_surface_layout(len(brain_axis), "", "cifti"), rows=np.arange(len(brain_axis))
+            _single_surface_geometry(len(brain_axis), "", "cifti"), rows=np.arange(len(brain_axis))
         )
         return ImageMaps(
             name,

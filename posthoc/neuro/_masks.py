@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._types import Array
 from posthoc.neuro._files import Images
 from posthoc.neuro._headers import UNKNOWN_SPACE
@@ -24,7 +24,7 @@ def mask_where_all_maps_have_data(maps: ImageMaps, max_kept_background: float) -
     usable = (np.isfinite(maps.data) & (maps.data != 0)).all(axis=-1)
     if maps.layout.rows is not None:  # CIFTI holds no background
         return usable
-    for k in range(maps.count):
+    for k in range(maps.n_maps):
         data = maps.data[..., k]
         value = _find_background_value(data)
         if (
@@ -33,7 +33,7 @@ def mask_where_all_maps_have_data(maps: ImageMaps, max_kept_background: float) -
             and (data[usable] != value).any()
         ):
             usable &= data != value
-            note("a constant background is left out of the mask")
+            log_note("a constant background is left out of the mask")
     return usable
 
 
@@ -90,7 +90,7 @@ def read_user_mask(maps: ImageMaps, mask: Images) -> Array:
                 f"{mask_maps.name} is on another grid than {maps.name}, and covers none of its "
                 "values; are both in one space?"
             )
-        note(f"{mask_maps.name} is on another grid, and is resampled to the nearest voxel")
+        log_note(f"{mask_maps.name} is on another grid, and is resampled to the nearest voxel")
     return check_and_report_mask(inside, maps, mask_maps.name)
 
 
@@ -99,9 +99,9 @@ def check_and_report_mask(inside: Array, maps: ImageMaps, origin: str | None = N
 
     `origin` says in the message where the mask came from, by default the maps' non-zero values.
     """
-    unit = "parcels" if maps.parcels else maps.layout.hypothesis_noun
+    unit = "parcels" if maps.parcels else maps.layout.plural_noun
     origin = origin or f"the finite non-zero {unit} of {maps.name}"
     if not inside.any():
         raise InputError(f"the mask is empty ({origin}); it must mark the {unit} to test")
-    note(f"mask: {np.count_nonzero(inside):,} {unit} ({origin})")
+    log_note(f"mask: {np.count_nonzero(inside):,} {unit} ({origin})")
     return inside

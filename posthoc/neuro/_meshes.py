@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from posthoc._errors import InputError, import_optional, note, warn
+from posthoc._errors import InputError, import_optional_module, log_note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
@@ -45,7 +45,7 @@ def attach_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
         ("", sum(m.size for m in sorted_meshes))
     ]
     if spans_all_meshes and [each.side for each in sorted_meshes] == ["left", "right"]:
-        note("the map has the vertices of both meshes, and is taken as left, then right")
+        log_note("the map has the vertices of both meshes, and is taken as left, then right")
         return replace(geometry, surfaces=tuple(sorted_meshes))
     surfaces = []
     for at, surface in enumerate(geometry.surfaces):
@@ -71,7 +71,7 @@ def attach_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
 
 def _load_fsaverage5_midthickness(side: str) -> Surface:
     """Return the mesh halfway between nilearn's white and pial fsaverage5 surfaces."""
-    files = import_optional("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
+    files = import_optional_module("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
     white, pial = (_read_mesh(files[f"{layer}_{side}"]) for layer in ("white", "pial"))
     return replace(
         white,
@@ -82,7 +82,7 @@ def _load_fsaverage5_midthickness(side: str) -> Surface:
 
 def _read_mesh(mesh: Any) -> Surface:
     """Read a GIFTI or FreeSurfer mesh, and warn if it is marked as inflated, spherical or flat."""
-    nibabel = import_optional("nibabel", "neuro")
+    nibabel = import_optional_module("nibabel", "neuro")
     name, side = (
         (str(mesh), hemisphere_in_name(mesh, accept_words=True))
         if is_path(mesh)
@@ -132,8 +132,8 @@ def mesh_points_and_faces(surface: Surface) -> tuple[Array, Array]:
     if surface.points is None or surface.faces is None:
         raise InputError(
             f"this map lies on a surface of {surface.size:,} vertices, so clusters need its mesh: "
-            f"give {option('mesh')} a .surf.gii or FreeSurfer surface for each hemisphere, or "
-            f"{option('mesh', 'fsaverage5')}"
+            f"give {option('mesh')} a .surf.gii or FreeSurfer surface for each hemisphere, "
+            f"or {option('mesh', 'fsaverage5')}"
         )
     return surface.points, surface.faces
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, import_optional, quote_examples
+from posthoc._errors import InputError, import_optional_module, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.neuro._files import is_path
@@ -28,7 +28,7 @@ def subject_effect_maps_of_model(model: Any, first_level_contrast: Any) -> list[
     if not needs_first_level_contrast(model):
         if isinstance(model_input, list | tuple | pd.Series | np.ndarray):
             return list(model_input)
-        return list(import_optional("nilearn.image", "neuro").iter_img(model_input))
+        return list(import_optional_module("nilearn.image", "neuro").iter_img(model_input))
     if first_level_contrast is None:
         raise InputError(
             "the model was fitted on first-level models, so it needs their contrast. Give that as "
@@ -74,14 +74,14 @@ def apply_model_masker(model: Any, maps: Sequence[Any]) -> tuple[list[Any], tupl
     maps that lack it. So a voxel that any map lacks is set to 0 in all the maps first, and is not
     tested afterwards.
     """
-    masker, image = model.masker_, import_optional("nilearn.image", "neuro")
+    masker, image = model.masker_, import_optional_module("nilearn.image", "neuro")
     fwhm = masker.smoothing_fwhm if np.any(masker.smoothing_fwhm) else None
     loaded = [image.load_img(each) if is_path(each) else each for each in maps]
     if fwhm is None and not masker.standardize and _are_on_grid_of_mask(loaded, masker.mask_img_):
         return list(maps), ()
     stack = image.concat_imgs(loaded, **_concat_imgs_options(loaded[0]))
     values = _image_as_array(stack)
-    is_missing = _find_missing_values(values)
+    is_missing = _mask_of_missing_values(values)
     cleaned = np.where(is_missing.any(axis=-1, keepdims=True), 0, values)
     fitted = masker.inverse_transform(masker.transform(_new_image_like(stack, cleaned)))
     if is_missing.any():
@@ -129,10 +129,10 @@ def _new_image_like(image: Any, values: Array) -> Any:
     if is_surface_image(image):
         ends = np.cumsum([len(part) for part in image.data.parts.values()])
         data = dict(zip(image.data.parts, np.split(values, ends[:-1]), strict=True))
-    return import_optional("nilearn.image", "neuro").new_img_like(image, data)
+    return import_optional_module("nilearn.image", "neuro").new_img_like(image, data)
 
 
-def _find_missing_values(values: Array) -> Array:
+def _mask_of_missing_values(values: Array) -> Array:
     """Return a mask of the values that stand for no data. The last axis runs over the maps.
 
     Those are non-finite values, and zeros where some other map is not 0. Zeros count as data in
@@ -154,7 +154,7 @@ def _resample_missing_mask(is_missing: Array, source: Any, target: Any) -> Array
     """
     if _are_on_grid_of_mask([source], target):
         return is_missing
-    resampled = import_optional("nilearn.image", "neuro").resample_to_img(
+    resampled = import_optional_module("nilearn.image", "neuro").resample_to_img(
         _new_image_like(source, is_missing.astype(np.float32)), target, interpolation="linear"
     )
     return _image_as_array(resampled) > 0

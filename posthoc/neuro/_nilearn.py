@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from posthoc._errors import import_optional
+from posthoc._errors import import_optional_module
 
 
 def _find_file_in_nilearn(path: str) -> Path | None:
@@ -22,7 +22,7 @@ def _find_file_in_nilearn(path: str) -> Path | None:
 def mni_template_path() -> Path:
     """Return the path of the MNI template that comes with nilearn."""
     file = _find_file_in_nilearn("datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
-    return file or import_optional("nilearn.datasets", "neuro").MNI152_FILE_PATH
+    return file or import_optional_module("nilearn.datasets", "neuro").MNI152_FILE_PATH
 
 
 @cache
@@ -31,7 +31,7 @@ def load_glass_brain_module() -> ModuleType:
     file = _find_file_in_nilearn("plotting/glass_brain.py")
     spec = file and importlib.util.spec_from_file_location("glass_brain", file)
     if not spec or spec.loader is None:
-        return import_optional("nilearn.plotting.glass_brain", "neuro")
+        return import_optional_module("nilearn.plotting.glass_brain", "neuro")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

@@ -106,7 +106,7 @@ def _find_local_maxima(
         if len(ranked) > 1:  # a local maximum joins no higher vertex
             ranked = ranked[
                 kernels.clusters.build_cluster_tree(
-                    *graph.adjacency_among(ranked), np.ones(len(ranked), bool)
+                    *graph.csr_adjacency_among_hypotheses(ranked), np.ones(len(ranked), bool)
                 )[1]
                 == 1
             ]
@@ -126,7 +126,7 @@ def _find_local_maxima(
     return table.assign(pvalue=hypotheses_from(family).p[peaks], height=heights[peaks])
 
 
-def peaks_to_report(
+def peak_table_for_paper(
     family: ReferenceFamily, clusters: Clusters, n: int, distance: float, atlas: Atlas | None
 ) -> pd.DataFrame:
     """Return a table of up to `n` peaks of each cluster or area, `distance` mm or more apart.
@@ -269,7 +269,7 @@ def paper_table_cells_and_caption(
     """Return the cluster table for a paper, with every cell as text, and its caption."""
     geometry, table = require_brain_geometry(family), clusters.table
     atlas = None if atlas is None else as_atlas(atlas)
-    peak_table = peaks_to_report(family, clusters, peaks, distance, atlas)
+    peak_table = peak_table_for_paper(family, clusters, peaks, distance, atlas)
     cells = pd.DataFrame({"Cluster": table.index}, table.index)
     if "threshold" not in table:  # numbered as in the picture
         cells = pd.DataFrame(
@@ -280,7 +280,7 @@ def paper_table_cells_and_caption(
         cells["Threshold"] = table["threshold"].map("{:.3g}".format)
     if "hemisphere" in table:
         cells["Side"] = table["hemisphere"]
-    cells[geometry.hypothesis_noun.title()] = table["size"].map("{:,}".format)
+    cells[geometry.plural_noun.title()] = table["size"].map("{:,}".format)
     for column, heading in (("volume_mm3", "mm³"), ("area_mm2", "mm²")):
         if column in table:
             cells[heading] = table[column].map("{:,.0f}".format)
@@ -316,7 +316,7 @@ def paper_table_cells_and_caption(
     caption = (
         f"{threshold_text}With {describe_confidence_with_error_rate(family)} (α = "
         f"{family.alpha:g}), all rows at once hold at least the stated number of active "
-        f"{geometry.hypothesis_noun}{claim}, by {family.method}. TDP is the true discovery "
+        f"{geometry.plural_noun}{claim}, by {family.method}. TDP is the true discovery "
         "proportion, rounded down. Coordinates are in mm."
     )
     if with_p:

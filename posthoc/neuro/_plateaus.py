@@ -25,7 +25,7 @@ _MIN_NEAR_HEIGHT_RATIO = 0.8
 _MIN_NEAR_PLACES_PER_PLATEAU_PLACE = 0.1
 
 
-def find_fill_values(values: Array) -> list[float]:
+def find_likely_no_data_values(values: Array) -> list[float]:
     """Return the values that are so common in a map that they seem to stand for no data.
 
     The list may hold 0, and the commonest other value.
@@ -51,7 +51,7 @@ def find_fill_values(values: Array) -> list[float]:
     return fill_values
 
 
-def remove_plateaus_from_mask(
+def remove_constant_areas_from_mask(
     maps: ImageMaps, inside: Array, heights: Array
 ) -> tuple[Array, Caveats]:
     """Remove from a mask the plateaus: areas of one constant value that stand for no data.
@@ -65,16 +65,16 @@ def remove_plateaus_from_mask(
     """
     values, new_mask, caveats = maps.values_of_only_map, inside.copy(), []
     # Each value is judged alone, since a map may have both a finite and an infinite plateau.
-    for value in (*filter(None, find_fill_values(values[inside])), np.inf, -np.inf):
+    for value in (*filter(None, find_likely_no_data_values(values[inside])), np.inf, -np.inf):
         plateau = inside & (values == value)
         if not (plateau.any() and heights[plateau].max() > 1):
             continue
         others = inside & np.isfinite(heights) & ~plateau
-        plateau &= ~_find_clipped_peaks(plateau, others, heights)
+        plateau &= ~_mask_of_clipped_peaks(plateau, others, heights)
         if not (count := np.count_nonzero(plateau)):
             continue
         evidence = (
-            f"{count:,} {maps.layout.hypothesis_noun} of {maps.name} hold one value, {value:.4g}, "
+            f"{count:,} {maps.layout.plural_noun} of {maps.name} hold one value, {value:.4g}, "
             "with no rise towards it"
         )
         doubt = (
@@ -101,7 +101,7 @@ def _touches_edge_of_mask(plateau: Array, inside: Array) -> bool:
     return plateau.ndim != 3 or bool((plateau & ~ndimage.binary_erosion(inside)).any())
 
 
-def _find_clipped_peaks(plateau: Array, others: Array, heights: Array) -> Array:
+def _mask_of_clipped_peaks(plateau: Array, others: Array, heights: Array) -> Array:
     """Return a mask of the parts of a constant `plateau` that are real peaks, clipped at a limit.
 
     A part counts as a peak if nothing in the mask `others` is higher, and the map around it comes

@@ -32,7 +32,7 @@ _MIN_VALUES_TO_JUDGE_SIGN = 500
 _MIN_VALUES_TO_JUDGE_HALVING = 200
 
 
-def compute_map_pvalues(
+def map_pvalues_statistics_and_caveats(
     name: str, stored: Array, interpretation: MapInterpretation, alternative: str
 ) -> tuple[Array, Array, list[Caveat]]:
     """Return a map's p-values, the t or z values that form its clusters, and any caveats.
@@ -60,10 +60,10 @@ def compute_map_pvalues(
         return (
             p,
             z_scores_from_pvalues(p, None, alternative),
-            _warn_if_halved_or_thresholded(name, p),
+            _warn_if_pvalues_look_truncated(name, p),
         )
     p = _decode_pvalue_map(name, stored, kind)
-    caveats = _warn_if_halved_or_thresholded(name, p)
+    caveats = _warn_if_pvalues_look_truncated(name, p)
     if not (kind == "signed-logp" and (values < 0).any() and (values > 0).any()):
         return p, z_scores_from_pvalues(p, None, alternative), caveats
     # A signed log p is two-sided, so one side gets half of it, and the other the complement.
@@ -96,7 +96,7 @@ def _decode_pvalue_map(name: str, stored: Array, kind: str) -> Array:
             f"{n_zeros:,} voxels in the mask have p = 0 in {name}. If they are background they "
             "would count as discoveries: mend the mask, or use the z or t map"
         )
-    if (step := _pvalue_step_size(p)) is not None:
+    if (step := _discrete_pvalue_spacing(p)) is not None:
         if n_zeros:
             warn(
                 f"the p-values of {name} come in steps of {step:.2g} and include 0, which no "
@@ -116,7 +116,7 @@ def _decode_pvalue_map(name: str, stored: Array, kind: str) -> Array:
     return p
 
 
-def _pvalue_step_size(p: Array) -> float | None:
+def _discrete_pvalue_spacing(p: Array) -> float | None:
     """Return the step of p-values that come in equal steps, as from permutations, or None."""
     gaps = np.diff(np.unique(p[~np.isnan(p)]))
     if len(gaps) < _MIN_LATTICE_GAPS or gaps.min() < _MIN_LATTICE_STEP:
@@ -140,7 +140,7 @@ def _looks_thresholded(values: Array) -> bool:
     return bool(np.abs(kept).min() > _MAX_WEAK_SCORE or one_sign)
 
 
-def _warn_if_halved_or_thresholded(name: str, p: Array) -> list[Caveat]:
+def _warn_if_pvalues_look_truncated(name: str, p: Array) -> list[Caveat]:
     """Warn, and return a caveat, if the p-values stop at 0.5 or look thresholded."""
     kept = p[p < 1]
     if len(kept) >= _MIN_VALUES_TO_JUDGE_HALVING and 0.45 < kept.max() < 0.5001:

@@ -14,7 +14,7 @@ _MAX_ROUGHNESS_RATIO = (
 _MIN_VOXELS_PER_SIDE = 500  # a judgement of what a steady interquartile range needs
 
 
-def is_rougher_below_zero(z: Array) -> bool:
+def is_rougher_at_negative_z(z: Array) -> bool:
     """Return whether a volume of z scores is over 1.5 times as rough near z = −1 as near z = 1.
 
     That suggests an F test. Voxels outside the brain must be 0 or NaN.

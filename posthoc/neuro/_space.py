@@ -46,7 +46,7 @@ def world_coordinates_mm(geometry: Geometry, positions: Array | slice = slice(No
     return points
 
 
-def warn_if_space_unknown(name: str, layout: Geometry) -> None:
+def warn_if_coordinate_system_unknown(name: str, layout: Geometry) -> None:
     """Warn if an image's header gives no coordinate system."""
     if layout.space == UNKNOWN_SPACE:
         warn(

@@ -17,7 +17,7 @@ from posthoc.neuro._masks import (
     mask_where_all_maps_have_data,
     read_user_mask,
 )
-from posthoc.neuro._plateaus import find_fill_values
+from posthoc.neuro._plateaus import find_likely_no_data_values
 from posthoc.samples import NOTABLE_UNTESTED_SHARE, Matrix
 
 # Losing more of the places than this gives a warning, and not just a note. This is a judgement.
@@ -57,10 +57,10 @@ class SubjectMapCollector:
     def apply_mask(self, maps: ImageMaps) -> MaskedMaps:
         """Return the maps' values in the mask, with NaN for no data. This may run on any thread."""
         self.first.check_same_grid(maps)
-        values = np.empty((maps.count, self._places.sum()), np.result_type(maps.data, np.float32))
+        values = np.empty((maps.n_maps, self._places.sum()), np.result_type(maps.data, np.float32))
         n_distinct_values, lacking, covered = (
             [],
-            np.zeros(maps.count, int),
+            np.zeros(maps.n_maps, int),
             np.zeros_like(self._places),
         )
         for k, row in enumerate(values):
@@ -69,7 +69,7 @@ class SubjectMapCollector:
             n_distinct_values.append(
                 min(len(np.unique(row[np.isfinite(row)][:: 1 + len(row) // 5000])), 3)
             )
-            has_no_data = ~np.isfinite(row) | np.isin(row, find_fill_values(row))
+            has_no_data = ~np.isfinite(row) | np.isin(row, find_likely_no_data_values(row))
             if not self._has_mask:
                 usable = mask_where_all_maps_have_data(one_map, 0)
                 has_no_data |= ~usable[self._places]
@@ -80,9 +80,9 @@ class SubjectMapCollector:
             row[has_no_data] = np.nan
         names = [
             f"map {maps.first_map_number + k + 1} of {Path(maps.name).name}"
-            for k in range(maps.count)
+            for k in range(maps.n_maps)
         ]
-        names = names if maps.count > 1 or maps.first_map_number else [maps.name]
+        names = names if maps.n_maps > 1 or maps.first_map_number else [maps.name]
         return MaskedMaps(
             names, values, n_distinct_values, lacking, None if self._has_mask else covered
         )
@@ -93,7 +93,7 @@ class SubjectMapCollector:
             self._covered |= part.covered
         self._parts.append(replace(part, covered=None))
 
-    def build_matrix(self) -> tuple[Matrix, Array]:
+    def build_matrix_and_mask(self) -> tuple[Matrix, Array]:
         """Return the maps × locations matrix, and the mask of its locations in the image.
 
         A location where some map has no data is left out, or inside a user's mask is set to 0 in
@@ -156,7 +156,7 @@ class SubjectMapCollector:
             : min(3, np.count_nonzero(n_lacking_by_map))
         ]
         text = (
-            f"{n_untested:,} of {n_locations:,} {self.first.layout.hypothesis_noun} "
+            f"{n_untested:,} of {n_locations:,} {self.first.layout.plural_noun} "
             f"({n_untested / n_locations:.0%}) have no value in some map, or a 0 or a plateau that "
             "stands for none, and are not tested; the most are lacking in "
             + ", ".join(f"{names[k]} ({n_lacking_by_map[k]:,})" for k in worst)

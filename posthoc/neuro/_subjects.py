@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._parallel import map_on_threads_in_order
 from posthoc._remedies import option
 from posthoc.hypotheses import Caveat, warn_and_return_caveat
 from posthoc.neuro._clues import (
     are_named_like_contrasts_of_one_model,
-    gather_statistic_clues,
+    gather_statistic_kind_clues,
     has_contrast_labels,
 )
 from posthoc.neuro._files import (
@@ -29,7 +29,7 @@ from posthoc.neuro._files import (
 )
 from posthoc.neuro._maps import ImageMaps, join_hemispheres, read_maps, read_maps_in_chunks
 from posthoc.neuro._meshes import attach_meshes
-from posthoc.neuro._space import warn_if_space_unknown
+from posthoc.neuro._space import warn_if_coordinate_system_unknown
 from posthoc.neuro._stack import MaskedMaps, SubjectMapCollector
 from posthoc.neuro._surface_images import meshes_embedded_in_images
 from posthoc.samples import Matrix
@@ -112,7 +112,7 @@ def read_subject_maps(
         The first result is the `ImageMaps` with its `data` emptied, to save memory.
         """
         maps = read()
-        return replace(maps, data=np.empty((0, maps.count))), stack.apply_mask(maps)
+        return replace(maps, data=np.empty((0, maps.n_maps))), stack.apply_mask(maps)
 
     files: list[ImageMaps] = []  # their header information only
     is_one_file = len(distinct_images) == 1
@@ -122,10 +122,10 @@ def read_subject_maps(
         stack.add_masked_maps(part)
         if not (is_one_file and files):
             files.append(maps)
-    matrix, inside = stack.build_matrix()
+    matrix, inside = stack.build_matrix_and_mask()
     _refuse_time_series(files)
     images = "1 image" if len(files) == 1 else f"{len(files):,} images"
-    note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
+    log_note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
     matrix, names = replace(matrix, is_masked=mask is not None), [each.name for each in files]
     matrix = replace(
         matrix,
@@ -135,7 +135,7 @@ def read_subject_maps(
         matrix = replace(matrix, caveats=matrix.caveats + _warn_if_contrasts_of_one_model(files))
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
-    warn_if_space_unknown(first.name, first.layout)
+    warn_if_coordinate_system_unknown(first.name, first.layout)
     return replace(matrix, geometry=attach_meshes(first.geometry_in_mask(inside), mesh)), names
 
 
@@ -147,36 +147,36 @@ def _make_map_readers(
     One call gives a whole file, a chunk of a large file, or a subject's two hemispheres joined.
     """
 
-    def read_estimates(image: Any) -> ImageMaps:
+    def read_effect_maps(image: Any) -> ImageMaps:
         """Read one file, and return the maps in it that count as effect estimates."""
-        return _select_estimate_maps(read_maps(image, "images", as_surface), sub_brick)
+        return _select_effect_maps(read_maps(image, "images", as_surface), sub_brick)
 
     if not images:
         raise InputError("images is empty")
     if len(images) == 1 and sub_brick is None and not as_surface:
         yield from (
-            partial(_select_estimate_maps, part, None)
+            partial(_select_effect_maps, part, None)
             for part in read_maps_in_chunks(images[0], "images")
         )
-    elif len((first := read_estimates(images[0])).layout.surfaces) == 1:
-        joined_maps = _join_hemispheres_by_subject([first, *map(read_estimates, images[1:])])
+    elif len((first := read_effect_maps(images[0])).layout.surfaces) == 1:
+        joined_maps = _join_hemispheres_by_subject([first, *map(read_effect_maps, images[1:])])
         yield from (partial(replace, each) for each in joined_maps)
     else:
         yield lambda: first
-        yield from (partial(read_estimates, image) for image in images[1:])
+        yield from (partial(read_effect_maps, image) for image in images[1:])
 
 
 def _refuse_time_series(files: list[ImageMaps]) -> None:
     """Raise `InputError` if a file of several maps is named like a BIDS time series."""
     for each in files:
-        if each.count > 1 and re.search(r"(^|_)(bold|asl|dwi)$", image_stem(each.path or "")):
+        if each.n_maps > 1 and re.search(r"(^|_)(bold|asl|dwi)$", image_stem(each.path or "")):
             raise InputError(
                 f"{each.name} is a time series of one subject, whose volumes are no independent "
                 "samples. Fit each subject's model first, and give its contrast maps"
             )
 
 
-def _select_estimate_maps(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
+def _select_effect_maps(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
     """Return the maps of a file that count as subjects' effect estimates.
 
     That is the requested `sub_brick`, or else the one estimate in a file that also has statistics,
@@ -185,16 +185,16 @@ def _select_estimate_maps(maps: ImageMaps, sub_brick: int | str | None) -> Image
     if sub_brick is not None:
         return maps.select_by_label_or_number(sub_brick)
     non_statistics = [
-        k for k, map_header in enumerate(maps.map_headers) if not map_header.is_statistic
+        k for k, map_header in enumerate(maps.map_headers) if not map_header.has_statistic_intent
     ]
-    if len(non_statistics) in (0, maps.count):
+    if len(non_statistics) in (0, maps.n_maps):
         return maps
     if len(non_statistics) > 1:
         raise InputError(
             f"{maps.name} holds estimates and statistics, which are not each a subject; pick one "
-            f"of {maps.map_list_text} with {option('sub_brick')}"
+            f"of {maps.numbers_and_labels_text} with {option('sub_brick')}"
         )
-    note(f"of each file with statistics, the estimate is taken: sub-brick {non_statistics[0]}")
+    log_note(f"of each file with statistics, the estimate is taken: sub-brick {non_statistics[0]}")
     return maps.select_by_number(non_statistics)
 
 
@@ -261,8 +261,8 @@ def _warn_if_contrasts_of_one_model(files: list[ImageMaps]) -> tuple[Caveat, ...
     text = (
         f"the files {quote_examples(map(image_stem, paths), 3)} are named like the contrasts of "
         "one model, but each would count as a subject. If they are statistic maps of contrasts, "
-        f"give analyze {option('map_type', 'z')}, or their own kind. If they are subjects' maps, "
-        f"give {option('null_value', '0')} to test their mean"
+        f"give analyze {option('map_type', 'z')}, or their own kind. If they are subjects' "
+        f"maps, give {option('null_value', '0')} to test their mean"
     )
     return (warn_and_return_caveat(text),)
 
@@ -277,13 +277,13 @@ def _warn_unless_one_map_per_subject(files: list[ImageMaps]) -> tuple[Caveat, ..
     if len(files) == 1 and has_contrast_labels(files[0]):
         texts.append(
             f"the maps of {files[0].name} are labelled as contrasts, but each counts as a subject. "
-            f"Pick one of {files[0].map_list_text} with {option('sub_brick')}"
+            f"Pick one of {files[0].numbers_and_labels_text} with {option('sub_brick')}"
         )
-    multi_map_files = [each for each in files if each.count > 1]
+    multi_map_files = [each for each in files if each.n_maps > 1]
     # A few long files may be groups of subjects, but many short ones are likelier one subject each.
     if (
         len(multi_map_files) > 2
-        and len(multi_map_files) >= max(each.count for each in multi_map_files) / 4
+        and len(multi_map_files) >= max(each.n_maps for each in multi_map_files) / 4
     ):
         texts.append(
             f"{len(multi_map_files)} files hold several maps, and each map counts as a subject. If "
@@ -292,7 +292,7 @@ def _warn_unless_one_map_per_subject(files: list[ImageMaps]) -> tuple[Caveat, ..
         )
     kinds = {}
     for each in files:
-        for clue in gather_statistic_clues(each)[-1:]:
+        for clue in gather_statistic_kind_clues(each)[-1:]:
             kinds[clue.kind] = each.name
     kinds.pop(None, None)
     if len(kinds) > 1:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 
 
 def is_surface_image(image: object) -> bool:
@@ -18,7 +18,7 @@ def is_surface_image(image: object) -> bool:
 
 def surface_images_to_gifti(images: Sequence[Any]) -> list[Any]:
     """Return one GIFTI image for each hemisphere, with the maps of all the images and the mesh."""
-    gifti, first = import_optional("nibabel.gifti", "neuro"), images[0]
+    gifti, first = import_optional_module("nibabel.gifti", "neuro"), images[0]
     sizes = [{side: len(part) for side, part in each.data.parts.items()} for each in images]
     if any(each != sizes[0] for each in sizes):
         raise InputError("the surface images differ in their hemispheres or their vertices")

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from posthoc import kernels
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._types import Array
 from posthoc.families import ReferenceFamily, max_false_of_prefixes
 from posthoc.hypotheses import Geometry, align_to_labels, hypotheses_from
@@ -65,7 +65,7 @@ class StatisticOnGraph:
             raise InputError(f"statistic needs a value for each of the {n:,} hypotheses")
         if adjacency is not None and np.shape(adjacency) != (n, n):
             raise InputError(f"adjacency must be {n} × {n}; got shape {np.shape(adjacency)}")
-        values[~hypotheses.tested] = np.nan
+        values[~hypotheses.is_tested] = np.nan
         alternative = alternative or _infer_alternative_from_pvalues(values, hypotheses.pvalues)
         check_choice(alternative, "alternative", ALTERNATIVES)
         return cls(values, alternative, geometry, neighbours)
@@ -77,7 +77,7 @@ class StatisticOnGraph:
             return np.abs(self.statistic)
         return sign_of_alternative(self.alternative) * self.statistic
 
-    def adjacency_among(self, vertices: Array) -> tuple[Array, Array]:
+    def csr_adjacency_among_hypotheses(self, vertices: Array) -> tuple[Array, Array]:
         """Return which of these hypotheses are neighbours, as CSR offsets and indices.
 
         The indices point into `vertices`. A pair of voxels is listed only under the later of the
@@ -87,7 +87,7 @@ class StatisticOnGraph:
             linked = sparse.csr_array(self.neighbours) != 0
             linked = (linked + linked.T).tocsr()[vertices][:, vertices]
         elif not self.geometry.surfaces:
-            return _voxel_adjacency(self.geometry, vertices, self.neighbours)
+            return _earlier_voxel_neighbours(self.geometry, vertices, self.neighbours)
         else:
             linked = _surface_and_voxel_adjacency(self.geometry, vertices, self.neighbours)
         return linked.indptr.astype(np.int64), linked.indices.astype(np.int32)
@@ -103,12 +103,16 @@ def _infer_alternative_from_pvalues(statistic: Array, p: Array | None) -> str:
         if p is not None and (on_other_side := heights < 0).any():
             is_rising = p[np.nanargmin(heights)] >= np.median(p[on_other_side]) > 0.5
             if is_rising and np.nanmax(heights) > 0 and p[np.nanargmax(heights)] < 0.5:
-                note(f"the p-values test one side ({alternative}), so clusters are on that side")
+                log_note(
+                    f"the p-values test one side ({alternative}), so clusters are on that side"
+                )
                 return alternative
     return "two-sided"
 
 
-def _voxel_adjacency(geometry: Geometry, vertices: Array, connectivity: int) -> tuple[Array, Array]:
+def _earlier_voxel_neighbours(
+    geometry: Geometry, vertices: Array, connectivity: int
+) -> tuple[Array, Array]:
     """Return, for each voxel in `vertices`, its neighbours that come earlier in that array.
 
     The result is CSR offsets, and indices into `vertices`.
@@ -141,7 +145,7 @@ def _surface_and_voxel_adjacency(
             indices[np.array(vertex_adjacency(surface)[mesh_vertices][:, mesh_vertices].nonzero())]
         )
     if len(indices := np.flatnonzero(places < geometry.n_voxels)):
-        offsets, earlier = _voxel_adjacency(geometry, vertices[indices], connectivity)
+        offsets, earlier = _earlier_voxel_neighbours(geometry, vertices[indices], connectivity)
         pairs.append(np.array([np.repeat(indices, np.diff(offsets)), indices[earlier]]))
     ends = np.concatenate(pairs, axis=1)
     return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(vertices),) * 2)
@@ -163,7 +167,7 @@ class ClusterMergeTree:
         vertices = vertices[np.argsort(-heights[vertices], kind="stable")]
         signs = (graph.statistic[vertices] > 0) | (graph.alternative != "two-sided")
         self.parent, self.size, self._peak_rank = kernels.clusters.build_cluster_tree(
-            *graph.adjacency_among(vertices), signs
+            *graph.csr_adjacency_among_hypotheses(vertices), signs
         )
         self.height, self.peak = heights[vertices], vertices[self._peak_rank]
         self.parent_height = np.where(self.parent < 0, -np.inf, self.height[self.parent])
@@ -180,13 +184,13 @@ class ClusterMergeTree:
         """Sort nodes by decreasing size, and among equals put the higher peak first."""
         return nodes[np.lexsort((self._peak_rank[nodes], -self.size[nodes]))]
 
-    def clusters_above(self, threshold: float) -> Array:
+    def cluster_nodes_above_threshold(self, threshold: float) -> Array:
         """Return the nodes that are the clusters strictly above the threshold, largest first."""
         return self.sort_nodes_by_size(
             np.flatnonzero((self.height > threshold) & (self.parent_height <= threshold))
         )
 
-    def max_false(self, family: ReferenceFamily) -> Array:
+    def max_false_per_node(self, family: ReferenceFamily) -> Array:
         """Return the family's upper bound on the false discoveries in each node's cluster."""
         # Nodes with the same start are prefixes of each other, so one envelope serves the whole
         # chain.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 from posthoc._inputs import SetsLike
 from posthoc._types import Array, PathLike
 from posthoc.families import ReferenceFamily
@@ -113,17 +113,19 @@ def cluster_map(family: ReferenceFamily, clusters: Clusters) -> OutputImage:
     return values_to_image(geometry, values, "cluster")
 
 
-def scatter_to_all_locations(geometry: Geometry, values: Array) -> Array:
+def expand_values_to_all_locations(geometry: Geometry, values: Array) -> Array:
     """Return a value for every voxel and vertex: the hypotheses' `values`, and 0 elsewhere."""
-    spread = np.zeros(geometry.n_places, values.dtype)
+    spread = np.zeros(geometry.n_voxels_and_vertices, values.dtype)
     spread[geometry.voxels] = values
     return spread
 
 
 def values_to_nifti(geometry: Geometry, values: Array) -> Any:
     """Return a NIfTI image of one value for each hypothesis, with 0 in the other voxels."""
-    data = scatter_to_all_locations(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
-    image = import_optional("nibabel", "neuro").Nifti1Image(data, geometry.affine)
+    data = expand_values_to_all_locations(geometry, values)[: geometry.n_voxels].reshape(
+        geometry.shape
+    )
+    image = import_optional_module("nibabel", "neuro").Nifti1Image(data, geometry.affine)
     image.set_sform(geometry.affine, geometry.space or 2)
     image.header.set_xyzt_units("mm")
     return image
@@ -133,7 +135,7 @@ def values_to_image(geometry: Geometry, values: Array, name: str) -> Any:
     """Return the values as an image in the geometry's format, or a dict of one per hemisphere."""
     if geometry.format == "nifti":
         return values_to_nifti(geometry, values)
-    exact = scatter_to_all_locations(geometry, values)
+    exact = expand_values_to_all_locations(geometry, values)
     spread = exact.astype(np.float32)  # as these formats hold it; never rounded up
     spread = np.where(spread > exact, np.nextafter(spread, np.float32(0)), spread)
     if geometry.format == "cifti":
@@ -147,7 +149,7 @@ def values_to_image(geometry: Geometry, values: Array, name: str) -> Any:
 
 def make_surface_image(format: str, surface: Surface, values: Array, name: str) -> Any:
     """Return an MGH or GIFTI image of one value for each vertex of the surface."""
-    nibabel = import_optional("nibabel", "neuro")
+    nibabel = import_optional_module("nibabel", "neuro")
     if format == "mgh":
         return nibabel.MGHImage(values.reshape(-1, 1, 1), np.eye(4))
     structure = {"AnatomicalStructurePrimary": f"Cortex{surface.side.title()}"}
@@ -161,7 +163,7 @@ def _make_cifti_image(geometry: Geometry, values: Array, name: str) -> Any:
 
     `values` has an entry for every voxel and vertex of the geometry.
     """
-    cifti, rows = import_optional("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
+    cifti, rows = import_optional_module("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
     names = np.array([name for name, count in geometry.structures for _ in range(count)])
     voxel, vertex, sizes = np.full((len(rows), 3), -1), np.full(len(rows), -1), {}
     grid = {}

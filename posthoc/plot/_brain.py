@@ -36,7 +36,7 @@ _SMALLEST_PAINTED_VALUE = 1e-6  # 0 is not painted
 _COLOUR_STEPS = np.linspace(0, 1, 128)
 
 
-def _make_fading_colours(colormap_name: str) -> Array:
+def _make_fading_colour_scale(colormap_name: str) -> Array:
     """Return RGBA colours for proportions from 0 to 1, pale and see-through for small ones."""
     colours = colormaps[colormap_name](0.2 + 0.8 * _COLOUR_STEPS)
     colours[:, 3] = 0.45 + 0.55 * np.minimum(_COLOUR_STEPS / 0.7, 1)
@@ -44,9 +44,9 @@ def _make_fading_colours(colormap_name: str) -> Array:
 
 
 _SIGNED_COLOURS = ListedColormap(
-    np.vstack([_make_fading_colours("Blues")[::-1], _make_fading_colours("OrRd")])
+    np.vstack([_make_fading_colour_scale("Blues")[::-1], _make_fading_colour_scale("OrRd")])
 )
-_UNSIGNED_COLOURS = ListedColormap(_make_fading_colours("Purples"))
+_UNSIGNED_COLOURS = ListedColormap(_make_fading_colour_scale("Purples"))
 
 
 def brain(
@@ -151,8 +151,8 @@ def clusters(
     )
     if is_sliced and (display == "glass" or not geometry.n_voxels):
         raise InputError(
-            f"{option('background')} and {option('cuts')} apply to slices of a volume: "
-            f"{option('display', 'slices')}"
+            f"{option('background')} and {option('cuts')} apply to slices of a "
+            f"volume: {option('display', 'slices')}"
         )
     cut_positions = None if cuts is None else np.atleast_1d(as_floats(cuts, option("cuts")))
     if cut_positions is not None and not (cut_positions.size and np.isfinite(cut_positions).all()):
@@ -211,7 +211,7 @@ def _make_cluster_overlay(
             effects, {name: clusters[name] for name in table.index}, None
         )
         sign_counts = limit_effect_table_to_discoveries(
-            sign_counts, table["min_true"], hypotheses_from(family).side
+            sign_counts, table["min_true"], hypotheses_from(family).one_sided_direction
         )
         shares = (
             np.where(signs > 0, sign_counts["min_up"], sign_counts["min_down"])

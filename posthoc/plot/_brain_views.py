@@ -12,16 +12,16 @@ from matplotlib.colors import Colormap
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 
-from posthoc._errors import InputError, import_optional
+from posthoc._errors import InputError, import_optional_module
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry
 from posthoc.neuro._internal import (
     Image,
+    expand_values_to_all_locations,
     inflate_surface,
     mesh_points_and_faces,
     read_background_volume,
-    scatter_to_all_locations,
     values_to_nifti,
     world_coordinates_mm,
 )
@@ -141,7 +141,7 @@ def _draw_slices(
 
     `mode` is the axis that is cut. `cuts` are positions in mm, or a number of slices.
     """
-    plotting = import_optional("nilearn.plotting", "neuro")
+    plotting = import_optional_module("nilearn.plotting", "neuro")
     options = overlay.nilearn_options | {
         "figure": canvas.figure,
         "axes": canvas,
@@ -161,7 +161,9 @@ def _draw_slices(
 
 def _read_background_image(background: Image) -> Any:
     """Read the anatomical background as a NIfTI image."""
-    return import_optional("nibabel", "neuro").Nifti1Image(*read_background_volume(background))
+    return import_optional_module("nibabel", "neuro").Nifti1Image(
+        *read_background_volume(background)
+    )
 
 
 def _choose_slice_positions(
@@ -187,8 +189,11 @@ def draw_surfaces(
     overlay: BrainOverlay, figure: "Figure | SubFigure", box: tuple[float, float, float, float]
 ) -> None:
     """Draw lateral and medial views of each inflated surface, and number the visible clusters."""
-    plotting, geometry = import_optional("nilearn.plotting", "neuro"), overlay.geometry
-    values, (left, bottom, width, height) = scatter_to_all_locations(geometry, overlay.values), box
+    plotting, geometry = import_optional_module("nilearn.plotting", "neuro"), overlay.geometry
+    values, (left, bottom, width, height) = (
+        expand_values_to_all_locations(geometry, overlay.values),
+        box,
+    )
     width /= 2 * len(geometry.surfaces)
     for surface, span in geometry.surface_slices():
         shape = inflate_surface(surface)

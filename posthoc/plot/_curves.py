@@ -15,8 +15,8 @@ from posthoc.plot._style import (
     GREY,
     VERMILION,
     cycle_line_styles,
+    get_or_create_despined_axes,
     pair_with_legend_labels,
-    prepare_axes,
 )
 from posthoc.procedures import Rejections
 from posthoc.stats import TestResult
@@ -69,12 +69,12 @@ def calibration(
     k = min(len(thresholds), hypotheses.m if k_max is None else check_count(k_max, "k_max"))
     draws = null_draws(test, check_count(n_curves, "n_curves") + 1, None, rng)
     curves, ranks = (
-        draws.smallest_pvalues_per_draw(np.flatnonzero(hypotheses.tested), k),
+        draws.smallest_pvalues_per_draw(np.flatnonzero(hypotheses.is_tested), k),
         np.arange(1, k + 1),
     )
     # The axis of ranks is logarithmic, so 400 ranks that are evenly spaced on it are enough.
     shown = np.unique(np.geomspace(1, k, 400).round().astype(int)) - 1
-    ax = prepare_axes(ax)
+    ax = get_or_create_despined_axes(ax)
     # The first draw is the identity, which gives the observed p-values.
     for at, curve in enumerate(curves[1:]):
         label = None if at else f"{len(curves) - 1} permutations"
@@ -127,7 +127,7 @@ def critical_values(
     counts = [int(result.rejected.sum()) for _, result in labelled]
     k = max(20, 2 * max(counts)) if k_max is None else check_count(k_max, "k_max")
     p = sorted_p[0][:k]
-    ranks, ax = np.arange(1, len(p) + 1), prepare_axes(ax)
+    ranks, ax = np.arange(1, len(p) + 1), get_or_create_despined_axes(ax)
     ax.scatter(ranks, p, s=9, color="black", linewidths=0, label="p-values", rasterized=k > 2000)
     for (name, result), count, style in zip(labelled, counts, cycle_line_styles(), strict=False):
         label = f"{name}: {count:,} rejected at α = {result.alpha:g}"

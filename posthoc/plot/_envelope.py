@@ -19,14 +19,14 @@ from posthoc._inputs import SetLike
 from posthoc._types import Array
 from posthoc.families import Bound, ReferenceFamily
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._picture import choose_max_list_length
+from posthoc.plot._picture import choose_top_list_axis_limit
 from posthoc.plot._style import (
     PALE_BLUE,
     QUANTITY_LABELS,
     VERMILION,
     cycle_line_styles,
+    get_or_create_despined_axes,
     pair_with_legend_labels,
-    prepare_axes,
     wrapped_confidence_text,
 )
 
@@ -88,7 +88,7 @@ def envelope(
     """
     check_choice(what, "what", QUANTITY_LABELS)
     curves = _EnvelopeCurves.from_families(families, order, evaluator, None)
-    ax = prepare_axes(ax, (6, 5))
+    ax = get_or_create_despined_axes(ax, (6, 5))
     curves.draw(ax, what, curves.default_k_max if k_max is None else check_count(k_max, "k_max"))
     # Under the axes, the legend can cover no curve.
     below_axes = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
@@ -109,7 +109,7 @@ def envelope_figure(families: Families, selected: Array | None = None) -> Figure
     curves = _EnvelopeCurves.from_families(families, None, "v_star", selected)
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     for ax, what in zip(figure.subplots(1, 2), ("min_true", "max_fdp"), strict=True):
-        curves.draw(prepare_axes(ax), what, curves.default_k_max)
+        curves.draw(get_or_create_despined_axes(ax), what, curves.default_k_max)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     title = curves.title and " ".join(curves.title.split())
     figure.legend(
@@ -151,7 +151,9 @@ class _EnvelopeCurves:
     @property
     def default_k_max(self) -> int:
         """Return the end of the x axis: past the marked lists, and where the bounds level off."""
-        rising = choose_max_list_length([table["min_true"].to_numpy() for _, table in self.tables])
+        rising = choose_top_list_axis_limit(
+            [table["min_true"].to_numpy() for _, table in self.tables]
+        )
         marked = max((int(1.1 * bound.size) for bound in self.marks.values()), default=0)
         return max(rising, min(marked, len(self.tables[0][1])))
 
@@ -165,7 +167,7 @@ class _EnvelopeCurves:
             shown = table.iloc[:k_max]
             ax.plot(shown["size"], shown[quantity], label=label, linewidth=width, **style)
         if len(self.tables) == 1:
-            _shade_certified_and_doubtful(ax, self.tables[0][1].iloc[:k_max], quantity)
+            _shade_both_sides_of_envelope(ax, self.tables[0][1].iloc[:k_max], quantity)
         for (name, bound), marker in zip(self.marks.items(), "oD", strict=False):
             label = f"{name}: at least {bound.min_true:,} of {bound.size:,} are true"
             if bound.size <= k_max:
@@ -224,7 +226,7 @@ def _bounds_of_marked_lists(
     return marks
 
 
-def _shade_certified_and_doubtful(ax: Axes, table: pd.DataFrame, quantity: str) -> None:
+def _shade_both_sides_of_envelope(ax: Axes, table: pd.DataFrame, quantity: str) -> None:
     """Shade the areas on the two sides of an envelope: certified true, and possibly false."""
     table = table.iloc[np.unique(np.linspace(0, len(table) - 1, _MAX_SHADED_POINTS).astype(int))]
     whole = 1 if quantity in ("max_fdp", "min_tdp") else table["size"]

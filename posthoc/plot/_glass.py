@@ -12,7 +12,7 @@ from matplotlib.transforms import IdentityTransform
 
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry
-from posthoc.neuro._internal import load_glass_brain_module, scatter_to_all_locations
+from posthoc.neuro._internal import expand_values_to_all_locations, load_glass_brain_module
 
 VIEW_AXIS = {"x": 0, "l": 0, "r": 0, "y": 1, "z": 2}  # the coordinate that a view looks along
 _VIEW_WIDTHS = {"l": 200, "y": 160, "r": 200, "z": 160}  # mm
@@ -91,7 +91,9 @@ def _resample_to_world_axes(geometry: Geometry, values: Array) -> tuple[Array, l
 
     Return that volume, and the coordinates of its voxel centres along each axis.
     """
-    volume = scatter_to_all_locations(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
+    volume = expand_values_to_all_locations(geometry, values)[: geometry.n_voxels].reshape(
+        geometry.shape
+    )
     # Points outside the volume will be clipped onto this border of zeros.
     volume, (linear, origin) = np.pad(volume, 1), np.hsplit(geometry.affine[:3], [3])
     painted = np.nonzero(volume) if volume.any() else np.ones((3, 1), int)

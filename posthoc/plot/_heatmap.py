@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from posthoc._types import Array
-from posthoc.plot._style import GREY, add_footnote, escape_label
+from posthoc.plot._style import GREY, add_footnote, shorten_and_escape_label
 
 _MAX_NAMED_SAMPLES = 40  # with more, their names would overlap
 _COLOUR_LIMIT = 2.5  # standard deviations, at which the colours end
@@ -19,7 +19,7 @@ def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, footnote: 
     """
     rows = rows.iloc[:, np.argsort(groups, kind="stable")]
     scores = rows.sub(rows.mean(axis=1), axis=0).div(rows.std(axis=1), axis=0).to_numpy()
-    order, (m, n) = _order_rows_by_clustering(np.nan_to_num(scores)), scores.shape
+    order, (m, n) = _hypothesis_order_by_clustering(np.nan_to_num(scores)), scores.shape
     figure = Figure(figsize=(7.5, 2.8 + 0.14 * m), layout="constrained")
     ax, colours = figure.subplots(), colormaps["RdBu_r"].with_extremes(bad=GREY)
     image = ax.imshow(
@@ -32,10 +32,14 @@ def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, footnote: 
     )
     figure.colorbar(image, shrink=min(1, 20 / m), label="Standard deviations\nfrom the row's mean")
     ax.set_yticks(
-        range(m), [escape_label(name, 25) for name in rows.index[order]], fontsize="x-small"
+        range(m),
+        [shorten_and_escape_label(name, 25) for name in rows.index[order]],
+        fontsize="x-small",
     )
     sample_labels = (
-        [escape_label(name, 15) for name in rows.columns] if n <= _MAX_NAMED_SAMPLES else []
+        [shorten_and_escape_label(name, 15) for name in rows.columns]
+        if n <= _MAX_NAMED_SAMPLES
+        else []
     )
     ax.set_xticks(range(len(sample_labels)), sample_labels, fontsize="x-small", rotation=90)
     ax.tick_params(length=0)
@@ -46,7 +50,7 @@ def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, footnote: 
     group_axis = ax.secondary_xaxis("top")
     group_axis.set_xticks(
         ends - sizes / 2,
-        [escape_label(name, 20) for name in names],
+        [shorten_and_escape_label(name, 20) for name in names],
         fontsize="small",
         rotation=30 * (len(names) > 4),
     )
@@ -62,7 +66,7 @@ def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, footnote: 
     return figure
 
 
-def _order_rows_by_clustering(scores: Array) -> Array:
+def _hypothesis_order_by_clustering(scores: Array) -> Array:
     """Return an order of the rows that puts similar ones together, by average linkage."""
     from scipy.cluster import hierarchy
 

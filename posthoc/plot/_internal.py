@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from posthoc.plot._brain import make_clusters_figure
     from posthoc.plot._envelope import envelope_figure
     from posthoc.plot._heatmap import heatmap_figure
-    from posthoc.plot._picture import LazyFigure, choose_max_list_length, effect_axis_label
+    from posthoc.plot._picture import LazyFigure, choose_top_list_axis_limit, effect_axis_label
     from posthoc.plot._points import volcano
     from posthoc.plot._positions import positions
     from posthoc.plot._samples import make_sample_qc_figure

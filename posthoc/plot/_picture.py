@@ -58,7 +58,7 @@ def effect_axis_label(hypotheses: Hypotheses) -> str:
     return unit if contrast is None else f"{unit}: {contrast}"
 
 
-def choose_max_list_length(curves: list[Array]) -> int:
+def choose_top_list_axis_limit(curves: list[Array]) -> int:
     """Return how long a top list to show: a little past where all the curves level off.
 
     Each curve holds the bound on the true discoveries among the best 1, 2, 3, … hypotheses.

@@ -28,9 +28,9 @@ from posthoc.plot._style import (
     MINUS_LOG_P_LABEL,
     VERMILION,
     add_footnote,
-    escape_label,
     finite_minus_log10,
-    prepare_axes,
+    get_or_create_despined_axes,
+    shorten_and_escape_label,
 )
 from posthoc.procedures import limit_sign_counts_to_discoveries
 
@@ -42,7 +42,9 @@ _GRID_STEPS = 2000  # along each axis of that grid
 _MAX_VECTOR_DOTS = 2000  # more are rasterised
 
 
-def draw_dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
+def draw_thinned_scatter(
+    ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any
+) -> None:
     """Draw a scatter plot. Of very many points, leave out those that would cover each other."""
     if len(x) > _MAX_DOTS:  # of dots that would cover each other, one is enough
         is_finite = np.isfinite(x) & np.isfinite(y)
@@ -112,9 +114,9 @@ def volcano(
         )
     x, heights = hypotheses.effects, finite_minus_log10(hypotheses.p)
     if selection is None:
-        selection = family.select(0.1, as_mask=True) if max_p is None else hypotheses.tested
+        selection = family.select(0.1, as_mask=True) if max_p is None else hypotheses.is_tested
     chosen = np.isin(np.arange(hypotheses.n), positions_of_set(hypotheses, selection, "selection"))
-    ax = prepare_axes(ax, (6, 5))
+    ax = get_or_create_despined_axes(ax, (6, 5))
     if max_p is not None:
         chosen &= hypotheses.p <= check_proportion(max_p, "max_p")
         ax.axhline(
@@ -124,20 +126,20 @@ def volcano(
         chosen &= np.abs(x) >= min_effect
         for edge in (-min_effect, min_effect):
             ax.axvline(edge, ymax=0.8, color="black", linewidth=0.6, linestyle="--")
-    draw_dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
+    draw_thinned_scatter(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
     for (side, name, colour, edge, align), max_count in zip(
         _SIDES, _certified_down_and_up_counts(family, effects, chosen), strict=True
     ):
         on_side = chosen & (side * x > 0)
-        draw_dots(ax, x[on_side], heights[on_side], colour, 14)
+        draw_thinned_scatter(ax, x[on_side], heights[on_side], colour, 14)
         text = _describe_volcano_side(family, effects, on_side, name, min_effect, max_count)
         ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
-    draw_dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
+    draw_thinned_scatter(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
     title = describe_bound(family, chosen)
     if family.bound(chosen).min_true == 0:
-        total_min_true = family.bound(hypotheses.tested).min_true
+        total_min_true = family.bound(hypotheses.is_tested).min_true
         title = (
-            f"in all, {describe_bound(family, hypotheses.tested)}"
+            f"in all, {describe_bound(family, hypotheses.is_tested)}"
             if total_min_true
             else "no discovery could be certified"
         )
@@ -150,7 +152,7 @@ def volcano(
     add_footnote(ax, footnote)
     x_limit = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
     ax.set(
-        xlabel=escape_label(effect_axis_label(hypotheses), 80),
+        xlabel=shorten_and_escape_label(effect_axis_label(hypotheses), 80),
         ylabel=MINUS_LOG_P_LABEL,
         xlim=(-x_limit, x_limit),
     )
@@ -179,7 +181,7 @@ def _certified_down_and_up_counts(
     if effects is None:
         return 0, 0
     down, up = (effects.beyond(0, side).bound(chosen).min_true for side in ("down", "up"))
-    min_true, side = family.bound(chosen).min_true, hypotheses_from(family).side
+    min_true, side = family.bound(chosen).min_true, hypotheses_from(family).one_sided_direction
     return limit_sign_counts_to_discoveries(up, down, min_true, side)[::-1]
 
 
@@ -217,7 +219,7 @@ def _label_points_in_margins(ax: Axes, x: Array, y: Array, names: Array) -> None
     The x axis is widened to make room, so that no name covers a point.
     """
     texts, x_limit, top = (
-        [escape_label(name, 18) for name in names],
+        [shorten_and_escape_label(name, 18) for name in names],
         ax.get_xlim()[1],
         ax.get_ylim()[1],
     )

@@ -22,15 +22,15 @@ from posthoc.families import (
     regions_and_zetas_of,
 )
 from posthoc.hypotheses import Hypotheses, PositionalSets, align_to_labels, hypotheses_from
-from posthoc.plot._points import draw_dots
+from posthoc.plot._points import draw_thinned_scatter
 from posthoc.plot._style import (
     GREY,
     MINUS_LOG_P_LABEL,
     ORANGE,
     add_footnote,
-    escape_label,
     finite_minus_log10,
-    prepare_axes,
+    get_or_create_despined_axes,
+    shorten_and_escape_label,
 )
 
 # How peaks are found. These are judgements, and no choice of them makes a bound invalid.
@@ -101,15 +101,18 @@ def positions(
     """
     hypotheses, most = hypotheses_from(family), check_count(most, "most")
     axis = _lay_out_genome_axis(hypotheses, position, chromosome)
-    ax, heights = prepare_axes(ax, (9, 4)), finite_minus_log10(hypotheses.p[axis.members])
+    ax, heights = (
+        get_or_create_despined_axes(ax, (9, 4)),
+        finite_minus_log10(hypotheses.p[axis.members]),
+    )
     for parity, shade in enumerate(_CHROMOSOME_COLOURS):
         if (has_shade := axis.chromosomes % 2 == parity).any():
-            draw_dots(ax, axis.x[has_shade], heights[has_shade], shade, 7)
+            draw_thinned_scatter(ax, axis.x[has_shade], heights[has_shade], shade, 7)
     margin = 0.01 * (np.ptp(axis.x) or 1)
     ax.set_xlim(axis.x[0] - margin, axis.x[-1] + margin)
     shaded = _choose_intervals_to_shade(family, axis, most)
     _shade_and_label_intervals(ax, axis, shaded, max(heights.max(), 1))
-    _label_axes(ax, axis)
+    _label_manhattan_axes(ax, axis)
     if shaded:
         title = "True discoveries in each shaded stretch"
     elif min_true := family.bound(axis.members).min_true:
@@ -135,7 +138,7 @@ def _lay_out_genome_axis(
         if values.shape != (n,):
             raise InputError(f"{name} needs a value for each of the {n:,} hypotheses")
     codes, distinct_labels = pd.factorize(chromosome_labels)
-    members = np.flatnonzero(hypotheses.tested & np.isfinite(x) & (codes >= 0))
+    members = np.flatnonzero(hypotheses.is_tested & np.isfinite(x) & (codes >= 0))
     if len(members) == 0:
         raise InputError("no tested hypothesis has a position")
     names = [str(name).removesuffix(".0") for name in distinct_labels]
@@ -170,7 +173,7 @@ def _choose_intervals_to_shade(
     chosen: list[tuple[slice, str]] = []
     for intervals, ranking in (
         (_fixed_regions_as_slices(family, axis), ["min_tdp", "min_true"]),
-        (_find_peak_slices(hypotheses_from(family), axis), ["min_true", "min_tdp"]),
+        (_find_runs_of_small_pvalues(hypotheses_from(family), axis), ["min_true", "min_tdp"]),
     ):
         table = family.bounds(
             PositionalSets(enumerate(axis.members[interval] for interval in intervals))
@@ -206,7 +209,7 @@ def _fixed_regions_as_slices(family: ReferenceFamily, axis: _GenomeAxis) -> list
     return intervals
 
 
-def _find_peak_slices(hypotheses: Hypotheses, axis: _GenomeAxis) -> list[slice]:
+def _find_runs_of_small_pvalues(hypotheses: Hypotheses, axis: _GenomeAxis) -> list[slice]:
     """Return a slice of the axis for each run of small p-values that lie close together.
 
     At most 500 are returned, the longest runs first. The bounds are post hoc, so any choice of runs
@@ -245,7 +248,9 @@ def _shade_and_label_intervals(
     places = np.zeros(len(shaded))
     # The labels take the rows in turn, and are spread out within each row.
     for row in range(n_rows):
-        shares = _spread_out_labels((middles[row::n_rows] - left) / (right - left), label_width)
+        shares = _spread_out_label_centres(
+            (middles[row::n_rows] - left) / (right - left), label_width
+        )
         places[row::n_rows] = left + shares * (right - left)
     for k, (interval, text) in enumerate(shaded):
         ends = axis.x[interval.start], axis.x[interval.stop - 1]
@@ -259,7 +264,7 @@ def _shade_and_label_intervals(
     ax.set_yticks([tick for tick in ax.get_yticks() if tick <= 1.05 * top])
 
 
-def _spread_out_labels(places: Array, label_width: float) -> Array:
+def _spread_out_label_centres(places: Array, label_width: float) -> Array:
     """Move sorted label centres within [0, 1], so that labels of this width do not overlap."""
     # With the widths of the earlier labels taken off, the places only need to be non-decreasing.
     steps = label_width * np.arange(len(places))
@@ -267,12 +272,14 @@ def _spread_out_labels(places: Array, label_width: float) -> Array:
     return np.minimum(pushed_right, 1 - label_width / 2 - steps.max(initial=0)) + steps
 
 
-def _label_axes(ax: Axes, axis: _GenomeAxis) -> None:
+def _label_manhattan_axes(ax: Axes, axis: _GenomeAxis) -> None:
     """Label both axes, and put the chromosomes' names under their middles if there are several."""
     ax.set_ylabel(MINUS_LOG_P_LABEL)
     if len(axis.names) == 1:
         ax.set_xlabel(
-            f"Position on chromosome {escape_label(axis.names[0])}" if axis.names[0] else "Position"
+            f"Position on chromosome {shorten_and_escape_label(axis.names[0])}"
+            if axis.names[0]
+            else "Position"
         )
         if np.abs(axis.x).max() >= 10_000:  # below that, 0.5 would be shown as "500 m"
             ax.xaxis.set_major_formatter(EngFormatter())
@@ -281,7 +288,7 @@ def _label_axes(ax: Axes, axis: _GenomeAxis) -> None:
     middles = (axis.x[starts] + np.maximum.reduceat(axis.x, starts)) / 2
     ticks: dict[float, str] = {}
     for middle, name in zip(middles.tolist(), axis.names, strict=True):
-        text = escape_label(re.sub(r"(?i)^chr", "", name), 12)
+        text = shorten_and_escape_label(re.sub(r"(?i)^chr", "", name), 12)
         room = 0.011 * (len(text) + 0.5) * np.ptp(axis.x)  # short chromosomes go without a name
         if not ticks or middle - max(ticks) > room:
             ticks[middle] = text

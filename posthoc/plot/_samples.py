@@ -19,8 +19,8 @@ from posthoc.plot._style import (
     ORANGE,
     PURPLE,
     VERMILION,
-    escape_label,
-    prepare_axes,
+    get_or_create_despined_axes,
+    shorten_and_escape_label,
 )
 
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "black")
@@ -42,7 +42,7 @@ def make_sample_qc_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
     groups = sorted({group for table in subsets.values() for group in table["group"]})
     styles = dict(zip(groups, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
     table_columns = {name for table in subsets.values() for name in table}
-    optional = {"depth": _draw_depth_bars, "weight": _draw_weight_bars}
+    optional = {"depth": _draw_sequencing_depth_bars, "weight": _draw_weight_bars}
     drawers = [
         _draw_principal_components,
         *(draw for name, draw in optional.items() if name in table_columns),
@@ -53,9 +53,9 @@ def make_sample_qc_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
     size = (max(6.5, 5 * min(n_columns, 2.4)), 3.8 if n_rows == 1 else 3 * n_rows)
     figure = Figure(figsize=size, layout="constrained")
     for k, (draw, name) in enumerate(panels, 1):
-        ax = prepare_axes(figure.add_subplot(n_rows, n_columns, k))
+        ax = get_or_create_despined_axes(figure.add_subplot(n_rows, n_columns, k))
         draw(ax, subsets[name], styles)
-        ax.set_title(textwrap.fill(escape_label(name), 30), fontsize="medium")
+        ax.set_title(textwrap.fill(shorten_and_escape_label(name), 30), fontsize="medium")
     return figure
 
 
@@ -65,7 +65,7 @@ def _draw_principal_components(
     """Plot the samples on their first two principal components, in each group's style."""
     for group, samples in table.groupby("group"):
         colour, marker = styles[group]
-        label = f"{escape_label(group, 30)}: {len(samples):,}"
+        label = f"{shorten_and_escape_label(group, 30)}: {len(samples):,}"
         ax.scatter(
             samples["pc1"], samples["pc2"], 28, colour, marker=marker, linewidths=0, label=label
         )
@@ -76,7 +76,10 @@ def _draw_principal_components(
             "ha": "center",
         }
         ax.annotate(
-            escape_label(row.sample, 20), (row.pc1, row.pc2), fontsize="x-small", **label_style
+            shorten_and_escape_label(row.sample, 20),
+            (row.pc1, row.pc2),
+            fontsize="x-small",
+            **label_style,
         )
     first, second = table.attrs["shares"]
     ax.set(xlabel=f"Component 1 ({first:.0%})", ylabel=f"Component 2 ({second:.0%})")
@@ -98,7 +101,9 @@ def _choose_samples_to_label(table: pd.DataFrame) -> Array:
     return farthest[distances[farthest] > _OUTLIER_DISTANCE * np.median(distances)]
 
 
-def _draw_depth_bars(ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> None:
+def _draw_sequencing_depth_bars(
+    ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]]
+) -> None:
     """Draw a bar for each sample's sequencing depth."""
     _draw_sample_bars(ax, table, styles, "depth", "Depth, in counts")
     ax.yaxis.set_major_formatter(EngFormatter())
@@ -125,7 +130,7 @@ def _draw_sample_bars(
     ax.vlines(places, 0, heights, colours, linewidth=min(12, 130 / len(table)))
     ax.axhline(heights.median(), color=GREY, linewidth=0.8, linestyle="--")
     is_named = (len(table) <= _MAX_SAMPLES_ALL_NAMED) | (places == heights.to_numpy().argmin())
-    names = [escape_label(name, 14) for name in table["sample"][is_named]]
+    names = [shorten_and_escape_label(name, 14) for name in table["sample"][is_named]]
     ax.set_xticks(places[is_named], names, rotation=45, ha="right", fontsize="x-small")
     ax.set(ylabel=label, ylim=(0, None), xlim=(-0.7, len(table) - 0.3))
     ax.yaxis.set_major_locator(MaxNLocator(4))

@@ -20,9 +20,9 @@ from posthoc.plot._style import (
     QUANTITY_LABELS,
     VERMILION,
     add_footnote,
-    escape_label,
+    get_or_create_despined_axes,
     make_single_axes_figure,
-    prepare_axes,
+    shorten_and_escape_label,
     wrapped_confidence_text,
 )
 
@@ -79,7 +79,11 @@ def sets(
     if not isinstance(table, pd.DataFrame) or by not in table:
         raise InputError("table must be what family.bounds(sets) or set_table returns")
     best = _select_top_sets(table, by, top)
-    return _draw_set_bars(best, by, prepare_axes(ax, (7, _figure_height(_format_set_labels(best)))))
+    return _draw_set_bars(
+        best,
+        by,
+        get_or_create_despined_axes(ax, (7, _bar_chart_height_inches(_format_set_labels(best)))),
+    )
 
 
 def _select_top_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
@@ -96,10 +100,13 @@ def _format_set_labels(table: pd.DataFrame) -> list[str]:
     descriptions = table["description"] if "description" in table else [""] * len(table)
     pairs = zip(table.index, descriptions, strict=True)
     names = (f"{description} ({name})" if description else str(name) for name, description in pairs)
-    return [escape_label(textwrap.fill(name, _NAME_WIDTH), _MAX_NAME_LENGTH) for name in names]
+    return [
+        shorten_and_escape_label(textwrap.fill(name, _NAME_WIDTH), _MAX_NAME_LENGTH)
+        for name in names
+    ]
 
 
-def _figure_height(names: list[str]) -> float:
+def _bar_chart_height_inches(names: list[str]) -> float:
     """Return the height in inches of a figure with a bar for each of these labels."""
     lines = max(name.count("\n") + 1 for name in names)
     return 1.2 + len(names) * max(0.27, 0.15 * lines)
@@ -170,8 +177,10 @@ def make_set_bounds_figure(
     best = _select_top_sets(table, None if keep_order else by, 15)
     names = _format_set_labels(best)
     longest = max(len(line) for name in names for line in name.split("\n"))
-    size = max(6.5, 4.6 + 0.07 * longest), max(3, _figure_height(names)) + 0.4
-    figure = make_single_axes_figure(lambda ax: _draw_set_bars(best, by, prepare_axes(ax)), size)
+    size = max(6.5, 4.6 + 0.07 * longest), max(3, _bar_chart_height_inches(names)) + 0.4
+    figure = make_single_axes_figure(
+        lambda ax: _draw_set_bars(best, by, get_or_create_despined_axes(ax)), size
+    )
     figure.suptitle("True discoveries in the leading sets", fontsize="medium")
     footnote = f"The bounds hold with {wrapped_confidence_text(family, 70)}."
     if effects is not None and (

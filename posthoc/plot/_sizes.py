@@ -15,8 +15,8 @@ from posthoc.plot._style import (
     BLUE,
     VERMILION,
     add_footnote,
-    escape_label,
-    prepare_axes,
+    get_or_create_despined_axes,
+    shorten_and_escape_label,
     wrapped_confidence_text,
 )
 from posthoc.procedures import certified_counts_by_effect_size
@@ -53,8 +53,8 @@ def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = 
     hypotheses = hypotheses_from(effects)
     return draw_counts_by_effect_size(
         effects,
-        certified_counts_by_effect_size(effects, hypotheses.tested if S is None else S),
-        prepare_axes(ax),
+        certified_counts_by_effect_size(effects, hypotheses.is_tested if S is None else S),
+        get_or_create_despined_axes(ax),
     )
 
 
@@ -80,7 +80,7 @@ def draw_counts_by_effect_size(effects: EffectBounds, table: pd.DataFrame, ax: A
     x_label = effect_axis_label(hypotheses_from(effects)).replace("Effect", "effect", 1)
     x_label = f"Size of {x_label}"
     ax.set(
-        xlabel=escape_label(x_label, 80),
+        xlabel=shorten_and_escape_label(x_label, 80),
         ylabel="Effects beyond this size, at least",
         ylim=(0, 1.3 * largest_count),
     )

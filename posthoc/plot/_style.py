@@ -36,7 +36,7 @@ def cycle_line_styles() -> Iterator[dict[str, Any]]:
     return ({"color": c, "linestyle": d} for c, d in zip(cycle(colours), cycle(dashes)))
 
 
-def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
+def get_or_create_despined_axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
     """Return `ax`, or new axes of this size in inches, with the top and right spines hidden."""
     if ax is None:
         from matplotlib import pyplot
@@ -46,7 +46,7 @@ def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
     return ax
 
 
-def escape_label(text: object, max_length: int = 60) -> str:
+def shorten_and_escape_label(text: object, max_length: int = 60) -> str:
     """Shorten a user's text, and escape it so that matplotlib shows it literally.
 
     A $ would start a formula, and a leading underscore would hide a label from the legend.
@@ -69,7 +69,9 @@ def pair_with_legend_labels(items: Any, kind: type, argument: str) -> list[tuple
     names = (
         items if isinstance(items, Mapping) else [_shorten_method_name(i.method) for i in listed]
     )
-    return [(escape_label(name), item) for name, item in zip(names, listed, strict=True)]
+    return [
+        (shorten_and_escape_label(name), item) for name, item in zip(names, listed, strict=True)
+    ]
 
 
 def _shorten_method_name(method: str) -> str:

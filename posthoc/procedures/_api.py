@@ -21,7 +21,7 @@ from posthoc.hypotheses import (
 )
 from posthoc.procedures._classical import CLASSICAL_PROCEDURES
 from posthoc.procedures._discrete import DISCRETE_PROCEDURES
-from posthoc.procedures._laws import DiscreteNulls
+from posthoc.procedures._laws import DiscreteNullCdfSums
 from posthoc.procedures._procedure import Procedure
 from posthoc.procedures._stepwise import stepwise_rejection_mask
 
@@ -66,7 +66,7 @@ class Rejections:
         )
 
 
-def _check_procedure_input(
+def _check_and_resolve_procedure_input(
     p: PValues, method: str, user_options: dict[str, Any]
 ) -> tuple[Procedure, Hypotheses, Array, Any]:
     """Check the arguments of `reject` or `adjust`, and return what the procedure needs.
@@ -80,7 +80,7 @@ def _check_procedure_input(
         raise InputError(f"{method} has no option {unknown[0]!r}; its options: {option_names}")
     options = {**procedure.options, **user_options}
     if procedure.discrete:
-        options["nulls"] = DiscreteNulls(p, method)
+        options["nulls"] = DiscreteNullCdfSums(p, method)
     hypotheses = prepare_hypotheses_for_method(p, None if procedure.discrete else "alone")
     if "lambda_" in options:
         check_significance_level(options["lambda_"], "lambda_")
@@ -97,10 +97,10 @@ def _divide_pvalues_by_weights(hypotheses: Hypotheses, weights: PerHypothesis) -
     weights = check_weights(
         align_to_labels(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value"
     )
-    if not weights[hypotheses.tested].any():
+    if not weights[hypotheses.is_tested].any():
         raise InputError("weights are zero for every tested hypothesis")
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        scaled = hypotheses.p / (weights / weights[hypotheses.tested].mean())
+        scaled = hypotheses.p / (weights / weights[hypotheses.is_tested].mean())
     return np.where(hypotheses.p == 0, 0, scaled)
 
 
@@ -145,15 +145,17 @@ def reject(
     [True, True, True, False]
     """
     alpha = check_significance_level(alpha)
-    procedure, hypotheses, values, options = _check_procedure_input(p_or_test, method, options)
+    procedure, hypotheses, values, options = _check_and_resolve_procedure_input(
+        p_or_test, method, options
+    )
     critical = procedure.critical_values(np.sort(values)[: hypotheses.m], alpha, **options)
     k = options.get("k", 1)
     return Rejections(
-        hypotheses.attach_labels(
+        hypotheses.labelled_copy_of_values(
             stepwise_rejection_mask(values, critical, procedure.is_step_up), "rejected"
         ),
         critical,
-        hypotheses.attach_labels(values, "pvalue"),
+        hypotheses.labelled_copy_of_values(values, "pvalue"),
         method,
         alpha,
         procedure.error_rate if k == 1 else f"{k}-FWER",
@@ -195,10 +197,10 @@ def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelle
     """
     all_hypotheses = hypotheses_from(p)
     if all_hypotheses.m == 0:
-        return all_hypotheses.attach_labels(
+        return all_hypotheses.labelled_copy_of_values(
             all_hypotheses.p, check_choice(method, "method", PROCEDURES)
         )
-    procedure, hypotheses, values, options = _check_procedure_input(p, method, options)
+    procedure, hypotheses, values, options = _check_and_resolve_procedure_input(p, method, options)
     if procedure.adjusted is None:
         raise InputError(f"{method} has no adjusted p-values; use reject with a chosen alpha")
     order = np.argsort(values)[: hypotheses.m]
@@ -210,4 +212,4 @@ def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelle
         min_alpha = np.maximum.accumulate(min_alpha)
     adjusted = np.full(hypotheses.n, np.nan)
     adjusted[order] = np.minimum(min_alpha, 1)
-    return hypotheses.attach_labels(adjusted, method)
+    return hypotheses.labelled_copy_of_values(adjusted, method)

@@ -13,8 +13,8 @@ from posthoc.calibration import (
     INDEPENDENCE,
     POSITIVE_DEPENDENCE,
     bonferroni_threshold,
-    divisor_of_largest_unrejected_set,
     hommel_divisors,
+    largest_unrejected_set_alpha_divisor,
     linear_thresholds,
     simes_divisors,
 )
@@ -53,7 +53,8 @@ def _hommel_critical_values(p: Array, alpha: float) -> Array:
     If it accepts none, h counts as 1.
     """
     return np.full(
-        len(p), alpha / max(divisor_of_largest_unrejected_set(p, alpha, simes_divisors(len(p))), 1)
+        len(p),
+        alpha / max(largest_unrejected_set_alpha_divisor(p, alpha, simes_divisors(len(p))), 1),
     )
 
 

@@ -15,13 +15,15 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.procedures._classical import ranks_from_one
-from posthoc.procedures._laws import DiscreteNulls
+from posthoc.procedures._laws import DiscreteNullCdfSums
 from posthoc.procedures._procedure import Procedure
 from posthoc.procedures._stepwise import check_critical_values
 from posthoc.stats import DiscreteTest
 
 
-def _tarone_critical_values(p: Array, alpha: float, nulls: DiscreteNulls, refined: bool) -> Array:
+def _tarone_critical_values(
+    p: Array, alpha: float, nulls: DiscreteNullCdfSums, refined: bool
+) -> Array:
     """Return Tarone's critical value at every rank: α over the number of tests that can reach α.
 
     If `refined`, the divisor is the least k such that at most k tests can reach α/k.
@@ -37,7 +39,7 @@ def _tarone_critical_values(p: Array, alpha: float, nulls: DiscreteNulls, refine
     return np.full(len(p), alpha / divisor)
 
 
-def _heyse_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Array:
+def _heyse_critical_values(p: Array, alpha: float, nulls: DiscreteNullCdfSums) -> Array:
     """Return, for each rank k, the largest attainable p-value t with Σ F_i(t) ≤ αk.
 
     F_i is the null distribution function of the i-th test's p-value.
@@ -48,7 +50,7 @@ def _heyse_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Arra
 
 
 def _discrete_bh_step_down_critical_values(
-    p: Array, alpha: float, nulls: DiscreteNulls, adaptive: bool
+    p: Array, alpha: float, nulls: DiscreteNullCdfSums, adaptive: bool
 ) -> Array:
     """Return, for each rank k, the largest attainable p-value t with Σ F_i(t)/(1 − F_i(t)) ≤ αk.
 
@@ -61,14 +63,14 @@ def _discrete_bh_step_down_critical_values(
 
 
 def _discrete_bh_step_down_adjusted_pvalues(
-    p: Array, nulls: DiscreteNulls, adaptive: bool
+    p: Array, nulls: DiscreteNullCdfSums, adaptive: bool
 ) -> Array:
     """Return the least α at which each sorted p-value passes its step-down critical value."""
     return nulls.sum_terms_at(nulls.step_down_terms, p, adaptive) / ranks_from_one(p)
 
 
 def _discrete_bh_step_up_critical_values(
-    p: Array, alpha: float, nulls: DiscreteNulls, adaptive: bool
+    p: Array, alpha: float, nulls: DiscreteNullCdfSums, adaptive: bool
 ) -> Array:
     """Return, for each rank k, the largest attainable p-value t with Σ F_i(t)/(1 − F_i(τ)) ≤ αk.
 
@@ -86,7 +88,7 @@ def _discrete_bh_step_up_critical_values(
     return critical
 
 
-def _largest_pvalue_with_cdf_within(nulls: DiscreteNulls, lambda_: float) -> float:
+def _largest_cutoff_with_bounded_cdfs(nulls: DiscreteNullCdfSums, lambda_: float) -> float:
     """Return the largest t up to λ at which no test's null probability P(p ≤ t) exceeds λ.
 
     That is λ for valid p-values, and can be less for mid-p-values.
@@ -98,7 +100,7 @@ def _largest_pvalue_with_cdf_within(nulls: DiscreteNulls, lambda_: float) -> flo
 
 
 def _discrete_blanchard_roquain_critical_values(
-    p: Array, alpha: float, nulls: DiscreteNulls, lambda_: float
+    p: Array, alpha: float, nulls: DiscreteNullCdfSums, lambda_: float
 ) -> Array:
     """Return the critical values of "dbr", the discrete form of Blanchard and Roquain's step-up.
 
@@ -107,21 +109,21 @@ def _discrete_blanchard_roquain_critical_values(
     """
     limits = alpha * (1 - lambda_) * ranks_from_one(p)
     return nulls.largest_pvalues_within_sum_limits(
-        nulls.cdf, limits, True, _largest_pvalue_with_cdf_within(nulls, lambda_)
+        nulls.cdf, limits, True, _largest_cutoff_with_bounded_cdfs(nulls, lambda_)
     )
 
 
 def _discrete_blanchard_roquain_adjusted_pvalues(
-    p: Array, nulls: DiscreteNulls, lambda_: float
+    p: Array, nulls: DiscreteNullCdfSums, lambda_: float
 ) -> Array:
     """Return the least α at which each sorted p-value passes its "dbr" critical value, or 1."""
     min_alpha = nulls.sum_terms_at(nulls.cdf, p, adaptive=True) / (
         (1 - lambda_) * ranks_from_one(p)
     )
-    return np.where(p <= _largest_pvalue_with_cdf_within(nulls, lambda_), min_alpha, 1)
+    return np.where(p <= _largest_cutoff_with_bounded_cdfs(nulls, lambda_), min_alpha, 1)
 
 
-def _rescaled_bh_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Array:
+def _rescaled_bh_critical_values(p: Array, alpha: float, nulls: DiscreteNullCdfSums) -> Array:
     """Return BH's critical values at the largest level at which the discrete FDR bound is ≤ α.
 
     The bound uses the tests' null distributions, and the level is found by bisection.
@@ -228,7 +230,7 @@ def fdr_bound(test: DiscreteTest, critical_values: ArrayLike, direction: str = "
     0.0161
     """
     check_choice(direction, "direction", ("step-up", "step-down"))
-    nulls = DiscreteNulls(test, "fdr_bound")
+    nulls = DiscreteNullCdfSums(test, "fdr_bound")
     critical = check_critical_values(critical_values, nulls.m)
     # F_i(τ_k)/k peaks at a rank k where τ_k first reaches one of the support points.
     first_rank = np.searchsorted(critical, nulls.points) + 1

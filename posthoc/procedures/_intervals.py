@@ -20,7 +20,7 @@ from posthoc._checks import (
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PerHypothesis, Seed
 from posthoc._types import Array
-from posthoc.calibration import n_draws_allowed_below_quantile
+from posthoc.calibration import n_violating_draws_allowed
 from posthoc.hypotheses import Hypotheses, align_to_labels
 
 _BATCH_VALUES = 1 << 21  # normal values that are simulated at once
@@ -107,8 +107,8 @@ def simultaneous_intervals(
     variance = "known" if np.isinf(df) else f"known up to a variance estimated on {df:g} df"
     hypotheses = Hypotheses(len(centre), labels)
     return Intervals(
-        hypotheses.attach_labels(centre - critical * errors, "lower"),
-        hypotheses.attach_labels(centre + critical * errors, "upper"),
+        hypotheses.labelled_copy_of_values(centre - critical * errors, "lower"),
+        hypotheses.labelled_copy_of_values(centre + critical * errors, "upper"),
         float(critical),
         method,
         alpha,
@@ -142,7 +142,7 @@ def _simulate_max_t_quantile(
 
     `root` (d × rank) is a square root of their correlation matrix.
     """
-    n_beyond = n_draws_allowed_below_quantile(
+    n_beyond = n_violating_draws_allowed(
         alpha, n_draws + 1
     )  # the estimate's own maximum is one more draw
     if n_beyond == 0:

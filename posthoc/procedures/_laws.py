@@ -17,7 +17,7 @@ def _divide_by_complement(f: Array, subtracted: Array) -> Array:
         return np.divide(f, 1 - subtracted, out=np.zeros(len(f)), where=f > 0)
 
 
-class DiscreteNulls:
+class DiscreteNullCdfSums:
     """The null distribution functions F_i of discrete tests, and sums over them.
 
     `points` holds the attainable p-values of each distinct distribution in turn, beginning at
@@ -36,10 +36,10 @@ class DiscreteNulls:
         self.points, self.cdf, self.distribution_of_point = (
             supports.points,
             supports.cdf,
-            supports.distribution_of_point,
+            supports.distribution_index_of_points,
         )
         self.starts, self.superuniform = supports.offsets[:-1], supports.is_superuniform
-        self.distribution_of_test = hypotheses_from(test).select_tested(
+        self.distribution_of_test = hypotheses_from(test).values_of_tested_hypotheses(
             supports.distribution_of_hypothesis
         )
         self.n_tests = np.bincount(self.distribution_of_test, minlength=len(self.starts)).astype(
@@ -118,7 +118,7 @@ class DiscreteNulls:
         qualifies. If `adaptive`, the k-th sum takes only the m − k + 1 largest terms.
         """
         n_terms = self._n_terms_to_sum(len(limits), adaptive)
-        return kernels.top_sums.last_times_top_sum_within_limits(
+        return kernels.top_sums.latest_times_within_sum_limits(
             *self._list_step_function_jumps(terms, max_point),
             limits * (1 + SUPPORT_POINT_TOLERANCE),
             n_terms,

@@ -30,8 +30,8 @@ def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
 
     The seed is fixed, and the result for one size does not depend on which others are asked for.
     """
-    tested, shares = np.flatnonzero(hypotheses_from(family).tested), np.zeros(len(sizes))
-    if family.bound(hypotheses_from(family).tested).min_true == 0 or not sizes.any():
+    tested, shares = np.flatnonzero(hypotheses_from(family).is_tested), np.zeros(len(sizes))
+    if family.bound(hypotheses_from(family).is_tested).min_true == 0 or not sizes.any():
         return shares
     if not has_fast_prefix_bounds(family):
         return _interpolate_mean_tdp(family, tested, sizes)

@@ -32,7 +32,7 @@ class SetDisplayOrder:
     explanation: str
 
     @property
-    def leading_rows(self) -> Array:
+    def top_nonredundant_set_indices(self) -> Array:
         """The numbers of the rows that are fit to come first and repeat no other, best first."""
         return self.rows[((self.folded_under < 0) & self.qualifies)[self.rows]]
 
@@ -66,11 +66,14 @@ def order_sets_for_display(table: pd.DataFrame, *, keep_order: bool = False) -> 
         # The last key sorts first: sets with a discovery, those that qualify, then the tail.
         rows = np.lexsort((-min_true, tail, ~qualifies, min_true == 0))
     return SetDisplayOrder(
-        rows, _match_redundant_sets_to_leaders(table["carriers"].to_numpy(), rows), qualifies, words
+        rows,
+        _indices_of_better_overlapping_sets(table["carriers"].to_numpy(), rows),
+        qualifies,
+        words,
     )
 
 
-def _match_redundant_sets_to_leaders(carriers: Array, ranked_rows: Array) -> Array:
+def _indices_of_better_overlapping_sets(carriers: Array, ranked_rows: Array) -> Array:
     """Return, for each set, the row of a better set that it largely repeats, or -1.
 
     `carriers` holds, for each set, the positions of the members that give it its bound.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count
-from posthoc._errors import InputError, note, suppress_messages, warn
+from posthoc._errors import InputError, log_note, suppress_messages, warn
 from posthoc._inputs import SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -117,16 +117,16 @@ def set_table_with_positions(
     estimate, overall_estimate = family_for_point_estimates(family), np.nan
     table["tdp_estimate"] = np.nan
     if estimate is not None:
-        overall_estimate = estimate.bound(hypotheses.tested).min_tdp
+        overall_estimate = estimate.bound(hypotheses.is_tested).min_tdp
         table["tdp_estimate"] = min_true_of_sets(estimate, resolved) / np.maximum(table["size"], 1)
     ranked = _sort_members_by_pvalue(hypotheses, resolved)
     table["p_any"] = _closed_simes_set_pvalues(family, ranked)
-    are_partial = _detect_incomplete_sets(hypotheses, sets)
+    are_partial = _are_sets_missing_members(hypotheses, sets)
     is_unknown = are_partial or estimate is None
     stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall_estimate
     table["stands_out"] = pd.array(stands_out, "boolean")
     carriers = [
-        _shortest_prefix_with_bound(family, ranked[j], min_true)
+        _shortest_prefix_reaching_min_true(family, ranked[j], min_true)
         for j, min_true in enumerate(table["min_true"])
     ]
     table["carriers"] = pd.Series(carriers, table.index, object)
@@ -134,7 +134,7 @@ def set_table_with_positions(
         np.nan if are_partial else mean_tdp_of_random_sets(family, table["size"].to_numpy())
     )
     table.attrs["overall_estimate"] = np.nan if is_unknown else overall_estimate
-    certified_share = family.bound(hypotheses.tested).min_tdp
+    certified_share = family.bound(hypotheses.is_tested).min_tdp
     table.attrs["certified_share"] = np.nan if are_partial else certified_share
     return filter_and_rank_sets(table, min_size, max_size, rank_by)
 
@@ -154,7 +154,9 @@ def filter_and_rank_sets(
     """Return the rows of a table of bounds that are within the size limits, sorted by `rank_by`."""
     kept = table[table["size"].between(min_size, np.inf if max_size is None else max_size)]
     if len(kept) < len(table):
-        note(f"{len(table) - len(kept):,} of {len(table):,} sets are outside the limits on size")
+        log_note(
+            f"{len(table) - len(kept):,} of {len(table):,} sets are outside the limits on size"
+        )
     if rank_by is None:
         return kept.copy()
     keys = [
@@ -165,7 +167,7 @@ def filter_and_rank_sets(
     return kept.sort_values(keys, ascending=[key == "p_any" for key in keys], kind="stable")
 
 
-def _detect_incomplete_sets(hypotheses: Hypotheses, sets: SetsLike) -> bool:
+def _are_sets_missing_members(hypotheses: Hypotheses, sets: SetsLike) -> bool:
     """Return whether the sets lack members, so that proportions in them would mislead.
 
     That is so if the sets were cut down to a selection, or if the table of results lacks some
@@ -203,7 +205,7 @@ def _closed_simes_set_pvalues(family: ReferenceFamily, ranked: FlatSets) -> Arra
     n_under_guarantee = guarantee.among or hypotheses.m
     are_doubted = guarantee.way == "tempered" or any(c.scope == "alone" for c in hypotheses.caveats)
     if hypotheses.pvalues is None or are_doubted:
-        note("there is no p_any, since it needs p-values that are valid on their own")
+        log_note("there is no p_any, since it needs p-values that are valid on their own")
         return np.full(len(ranked), np.nan)
     sizes, starts, p = np.diff(ranked.offsets), ranked.offsets[:-1], hypotheses.p
     # Divide each p-value by its rank within its set.
@@ -217,7 +219,9 @@ def _closed_simes_set_pvalues(family: ReferenceFamily, ranked: FlatSets) -> Arra
     return set_pvalues
 
 
-def _shortest_prefix_with_bound(family: ReferenceFamily, members: Array, min_true: int) -> Array:
+def _shortest_prefix_reaching_min_true(
+    family: ReferenceFamily, members: Array, min_true: int
+) -> Array:
     """Return the shortest prefix of `members` that is certified to hold `min_true` discoveries."""
 
     def prefix_reaches_bound(size: int) -> bool:

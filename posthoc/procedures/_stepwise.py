@@ -44,7 +44,7 @@ def _check_and_reject_stepwise(
     """Check the user's input, and return whether each hypothesis is rejected, with its label."""
     hypotheses = prepare_hypotheses_for_method(p, None)
     critical = check_critical_values(critical_values, hypotheses.m)
-    return hypotheses.attach_labels(
+    return hypotheses.labelled_copy_of_values(
         stepwise_rejection_mask(hypotheses.p, critical, is_step_up), "rejected"
     )
 

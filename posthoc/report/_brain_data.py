@@ -20,7 +20,7 @@ from posthoc.neuro._internal import (
     area_names_at,
     inflate_surface,
     load_background_anatomy,
-    make_mask_file_templates,
+    mask_templates_and_hypothesis_indices,
     mesh_points_and_faces,
     require_brain_geometry,
 )
@@ -49,7 +49,7 @@ def pack_brain_data(family: ReferenceFamily, contents: PageContents) -> str:
     landscape = StatisticOnGraph.from_family(
         family, brain.initial_control_values["connectivity"], None, None, None
     )
-    templates, slots = make_mask_file_templates(geometry)
+    templates, slots = mask_templates_and_hypothesis_indices(geometry)
     arrays = {
         "statistic": landscape.statistic,
         "voxels": delta_encode([geometry.voxels]),
@@ -62,7 +62,7 @@ def pack_brain_data(family: ReferenceFamily, contents: PageContents) -> str:
         tree = ClusterMergeTree(landscape, -np.inf)
         arrays |= {name: vars(tree)[name] for name in ("parent", "size", "start", "order")}
         arrays |= arrays_for_bounds_in_report(family, np.arange(hypotheses.n))
-        arrays["maxFalse"] = tree.max_false(family)
+        arrays["maxFalse"] = tree.max_false_per_node(family)
     header = {
         "alternative": geometry.alternative,
         "scale": geometry.scale,

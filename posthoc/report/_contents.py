@@ -57,13 +57,13 @@ class PageContents:
     overlaps: pd.DataFrame | None = None  # of those, as text
 
     @property
-    def rows_title(self) -> str:
+    def brain_table_title(self) -> str:
         """The heading of the table of brain regions: "Clusters" or "Areas"."""
         clusters = self.brain.clusters
         return "Clusters" if clusters is None or "threshold" in clusters.table else "Areas"
 
     @property
-    def pictures(self) -> list[LazyFigure]:
+    def cluster_figures(self) -> list[LazyFigure]:
         """The figures of clusters that the page embeds: its own and each contrast's."""
         pictures = [self.picture, *(view.contents.picture for view in self.views)]
         return list(filter(None, pictures))

@@ -13,7 +13,7 @@ from posthoc.families import (
 )
 from posthoc.hypotheses import hypotheses_from, resolve_named_sets
 from posthoc.io import labels_as_strings
-from posthoc.plot._internal import choose_max_list_length, effect_axis_label
+from posthoc.plot._internal import choose_top_list_axis_limit, effect_axis_label
 from posthoc.procedures import order_sets_for_display, set_table_with_positions
 from posthoc.report._contents import PageContents
 from posthoc.report._packing import arrays_for_effect_bounds, delta_encode, pack_header_and_arrays
@@ -94,7 +94,7 @@ def pack_hypothesis_list_data(
     if has_fast_prefix_bounds(family):
         arrays |= arrays_for_bounds_in_report(family, order)
     min_true = family.envelope()["min_true"].to_numpy()
-    zoomed_size = choose_max_list_length([min_true])
+    zoomed_size = choose_top_list_axis_limit([min_true])
     # The envelope is sampled evenly where the plot opens, and geometrically over its whole length.
     sizes = np.union1d(
         np.linspace(1, zoomed_size, _ENVELOPE_POINTS).round(),
@@ -118,7 +118,7 @@ def pack_hypothesis_list_data(
             "minTrue": min_true[sizes - 1].tolist(),
             "zoom": zoomed_size,
         },
-        "firstCut": _short_pvalue_cutoff(arrays["p"], precise_lists[-1])
+        "firstCut": _pvalue_cutoff_with_few_digits(arrays["p"], precise_lists[-1])
         if len(precise_lists)
         else 0.001,
         "hasClaim": guarantee_of(family).claim is not None,
@@ -126,7 +126,7 @@ def pack_hypothesis_list_data(
     return pack_header_and_arrays(header, arrays)
 
 
-def _short_pvalue_cutoff(sorted_p: Array, last_kept: int) -> float:
+def _pvalue_cutoff_with_few_digits(sorted_p: Array, last_kept: int) -> float:
     """Return a cut-off with few digits that selects `sorted_p` up to the index `last_kept`."""
     following = sorted_p[last_kept + 1] if last_kept + 1 < len(sorted_p) else np.inf
     for digits in range(2, 17):

@@ -13,7 +13,7 @@ from posthoc.families import (
     EffectBounds,
     arrays_for_bounds_in_report,
     calibrated_region_part_of,
-    standard_errors_and_pvalue_limits,
+    errors_and_largest_passing_pvalues,
 )
 
 _KEPT_TYPES = (np.float64, np.float32, np.uint8)
@@ -60,7 +60,7 @@ def arrays_for_effect_bounds(effects: EffectBounds | None, order: Array) -> dict
     arrays |= {f"{name}Down": array for name, array in down.items()}
     if not effects.has_sizes:
         return arrays
-    errors, limits = standard_errors_and_pvalue_limits(effects)
+    errors, limits = errors_and_largest_passing_pvalues(effects)
     # What is in no region at size 0 is in none at any size, and needs no numbers.
     errors, matters = errors.take(order), np.minimum(up["caps"], down["caps"]) < len(limits)
     if (regional := calibrated_region_part_of(signs := effects.beyond())) is not None:

@@ -22,7 +22,7 @@ from posthoc.families import (
     has_fast_prefix_bounds,
 )
 from posthoc.hypotheses import Geometry, Hypotheses, applicable_caveat_texts, hypotheses_from
-from posthoc.io import write_text
+from posthoc.io import write_text_atomically
 from posthoc.neuro import Clusters
 from posthoc.report._brain_data import pack_brain_data
 from posthoc.report._contents import ContrastView, PageContents
@@ -93,7 +93,7 @@ def write_report(
         raise InputError("effects must come from effect_bounds, on the family's own hypotheses")
     refuse_too_many_hypotheses(family)
     contents = PageContents(title, sets=sets, effects=effects).with_clusters(family, clusters)
-    write_page(family, contents, path)
+    write_html_report(family, contents, path)
 
 
 def _have_same_labels(first: Hypotheses, second: Hypotheses) -> bool:
@@ -112,7 +112,7 @@ def refuse_too_many_hypotheses(family: ReferenceFamily) -> None:
         )
 
 
-def write_page(family: ReferenceFamily, contents: PageContents, path: PathLike) -> None:
+def write_html_report(family: ReferenceFamily, contents: PageContents, path: PathLike) -> None:
     """Write the report as one self-contained HTML file."""
     if hypotheses_from(family).parts is not None and not contents.views:
         contents = replace(contents, views=_make_contrast_views(family, contents))
@@ -144,14 +144,14 @@ def write_page(family: ReferenceFamily, contents: PageContents, path: PathLike) 
         ],
         views=view_variables,
         confidence=describe_confidence_with_error_rate(family),
-        noun="tests" if contents.views else hypotheses_from(family).noun,
+        noun="tests" if contents.views else hypotheses_from(family).plural_noun,
         methods=contents.methods or " ".join(methods),
         samples=contents.samples and sample_plot_data(contents.samples),
         style=(assets / "page.css").read_text("utf-8"),
         script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
         plotly=None if all(view["is_brain"] for view in view_variables) else _read_plotly_script(),
     )
-    write_text(page, path)
+    write_text_atomically(page, path)
 
 
 def _read_plotly_script() -> str:
@@ -202,7 +202,7 @@ def _template_variables_of_view(
     }
     if geometry is None or not is_brain:
         return variables | {"data": pack_hypothesis_list_data(family, contents, n_included)}
-    brain_labels = _brain_page_labels(
+    brain_labels = _statistic_and_connectivity_labels(
         geometry, contents.brain.initial_control_values["connectivity"]
     )
     return (
@@ -212,7 +212,7 @@ def _template_variables_of_view(
     )
 
 
-def _brain_page_labels(geometry: Geometry, connectivity: int) -> dict[str, str]:
+def _statistic_and_connectivity_labels(geometry: Geometry, connectivity: int) -> dict[str, str]:
     """Return the Jinja variables that name the map's statistic and its rule for neighbours."""
     neighbours = geometry.describe_connectivity(connectivity)
     return {

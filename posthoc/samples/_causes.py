@@ -19,12 +19,12 @@ from scipy import special
 from posthoc._types import Array
 from posthoc.samples._matrix import (
     Matrix,
-    fill_gaps_with_row_means,
+    impute_with_hypothesis_means,
     level_codes,
-    rescaled_varying_rows,
+    rescaled_varying_hypotheses,
 )
 from posthoc.samples._model import Model, orthonormal_row_basis
-from posthoc.samples._ratio import MedianF
+from posthoc.samples._ratio import FStatisticQuantile
 
 # The range of adjusted R² in which a column is related to the tested variable. Above it, the column
 # is a subtype. The batches of the bladder cancer study, which are a real cause, have 0.43.
@@ -123,7 +123,7 @@ class SuspectColumn:
     )
 
 
-class SubsetResiduals:
+class HypothesisSubsetResiduals:
     """A subset of the hypotheses with their residuals, to measure what extra regressors explain.
 
     `values` and `residuals` are hypotheses × samples, scaled so that each row of residuals has
@@ -131,7 +131,11 @@ class SubsetResiduals:
     """
 
     def __init__(self, values: Array, model: Model) -> None:
-        self.model, self._columns, values = model, model.full_basis, rescaled_varying_rows(values)
+        self.model, self._columns, values = (
+            model,
+            model.full_basis,
+            rescaled_varying_hypotheses(values),
+        )
         residuals = model.residuals(values)
         lengths = np.linalg.norm(residuals, axis=1)
         # Each row is in units of its own noise.
@@ -140,9 +144,9 @@ class SubsetResiduals:
         )
 
     @classmethod
-    def from_leading_hypotheses(
+    def from_top_ranked_hypotheses(
         cls, matrix: Matrix, model: Model, ranking: Array
-    ) -> "SubsetResiduals":
+    ) -> "HypothesisSubsetResiduals":
         """Build an instance from the 50 hypotheses that come first in `ranking`.
 
         Those have the smallest p-values, and are what users publish. Choosing them does not bias
@@ -151,7 +155,9 @@ class SubsetResiduals:
         """
         columns = np.sort(ranking[:_N_LEADING_HYPOTHESES])
         return cls(
-            fill_gaps_with_row_means(matrix.read(columns)) if len(columns) else matrix.probe[:0],
+            impute_with_hypothesis_means(matrix.read(columns))
+            if len(columns)
+            else matrix.probe[:0],
             model,
         )
 
@@ -171,7 +177,7 @@ class SubsetResiduals:
         regressors = self.model.remove_block_effects(regressors)
         return orthonormal_row_basis(regressors - regressors @ fitted_basis.T @ fitted_basis)
 
-    def adjusted_r2_with_tested(self, regressors: Array) -> float:
+    def adjusted_r2_of_tested_variable(self, regressors: Array) -> float:
         """Return the adjusted R² of the tested variable on `regressors`, given the covariates."""
         model = self.model
         added_basis, total_df = (
@@ -183,7 +189,7 @@ class SubsetResiduals:
         )
         return 1 - (1 - unadjusted_r2) * total_df / max(total_df - len(added_basis), 1)
 
-    def f_ratio_of_regressors(self, regressors: Array, quantile: float = 0.5) -> float | None:
+    def f_inflation_of_regressors(self, regressors: Array, quantile: float = 0.5) -> float | None:
         """Return how many times more than chance `regressors` explain, when added to the model.
 
         `regressors` is regressors × samples. The result is the `quantile` of the hypotheses' F
@@ -199,7 +205,7 @@ class SubsetResiduals:
             return None
         # Each row of residuals has length 1, so what is not explained is 1 less this.
         explained = ((self.residuals @ added_basis.T) ** 2).sum(axis=1)
-        return MedianF.from_sums_of_squares(
+        return FStatisticQuantile.from_sums_of_squares(
             explained, len(added_basis), 1 - explained, df, quantile
         ).observed_to_expected_ratio
 
@@ -208,14 +214,14 @@ class SubsetResiduals:
     ) -> bool:
         """Return whether `ratio` is at least as extreme as in every shuffle of the samples.
 
-        `ratio` is the observed result of `f_ratio_of_regressors`. Hypotheses are correlated, so
+        `ratio` is the observed result of `f_inflation_of_regressors`. Hypotheses are correlated, so
         their median is unsteady, and shuffles show by how much. The number of shuffles grows with
         `n_columns_tried`.
         """
         rng = np.random.default_rng(0)
         for _ in range(min(_SHUFFLES_PER_COLUMN * n_columns_tried, _MAX_SHUFFLES)):
             shuffled_ratio = (
-                self.f_ratio_of_regressors(
+                self.f_inflation_of_regressors(
                     regressors[:, rng.permutation(regressors.shape[1])], quantile
                 )
                 or ratio
@@ -231,7 +237,7 @@ class SubsetResiduals:
 
 
 def find_suspect_columns(
-    probe: SubsetResiduals, leading: SubsetResiduals, sheet: pd.DataFrame
+    probe: HypothesisSubsetResiduals, leading: HypothesisSubsetResiduals, sheet: pd.DataFrame
 ) -> list[SuspectColumn]:
     """Return the sheet's columns that may confound the test or add noise, each at most once.
 
@@ -246,8 +252,8 @@ def find_suspect_columns(
         verdicts = [
             judge(residual_probe, str(name), *coding, sheet.shape[1])
             for judge, residual_probe in (
-                (_suspect_from_typical_hypothesis, probe),
-                (_suspect_from_leading_hypotheses, leading),
+                (_suspect_column_by_median_f, probe),
+                (_suspect_column_by_top_hypotheses, leading),
             )
             for coding in _code_column_as_regressors(values)
         ]
@@ -286,8 +292,12 @@ def _code_column_as_regressors(values: pd.Series) -> Iterator[tuple[Array, bool]
         yield np.nan_to_num(numbers - np.nanmean(numbers))[None], False
 
 
-def _suspect_from_typical_hypothesis(
-    probe: SubsetResiduals, name: str, regressors: Array, as_factor: bool, n_columns_tried: int = 1
+def _suspect_column_by_median_f(
+    probe: HypothesisSubsetResiduals,
+    name: str,
+    regressors: Array,
+    as_factor: bool,
+    n_columns_tried: int = 1,
 ) -> SuspectColumn | None:
     """Return a `SuspectColumn` if the column's median F statistic is abnormal, or else None.
 
@@ -295,7 +305,10 @@ def _suspect_from_typical_hypothesis(
     column was regressed out. A column that nearly determines the tested variable is judged by its
     name alone: it is a suspect if it is named like a batch.
     """
-    r2, ratio = probe.adjusted_r2_with_tested(regressors), probe.f_ratio_of_regressors(regressors)
+    r2, ratio = (
+        probe.adjusted_r2_of_tested_variable(regressors),
+        probe.f_inflation_of_regressors(regressors),
+    )
     if r2 > _MAX_RELATED_R2:  # the data cannot tell such a batch from a subtype, but its name can
         return (
             SuspectColumn(name, "confounded", as_factor, r2, 1)
@@ -320,8 +333,8 @@ def _suspect_from_typical_hypothesis(
     )
 
 
-def _suspect_from_leading_hypotheses(
-    leading: SubsetResiduals,
+def _suspect_column_by_top_hypotheses(
+    leading: HypothesisSubsetResiduals,
     name: str,
     regressors: Array,
     as_factor: bool,
@@ -332,11 +345,11 @@ def _suspect_from_leading_hypotheses(
     The column must also be related to the tested variable. This check is needed because a batch
     that moves a fifth of the hypotheses leaves the median one alone.
     """
-    r2 = leading.adjusted_r2_with_tested(regressors)
+    r2 = leading.adjusted_r2_of_tested_variable(regressors)
     for quantile, min_ratio in (
         _MIN_LEADING_F_RATIO_BY_QUANTILE.items() if r2 >= _MIN_RELATED_R2 else ()
     ):
-        ratio = leading.f_ratio_of_regressors(regressors, quantile) or 0
+        ratio = leading.f_inflation_of_regressors(regressors, quantile) or 0
         if ratio > min_ratio and leading.is_ratio_beyond_shuffles(
             regressors, ratio, n_columns_tried, quantile
         ):
@@ -376,7 +389,7 @@ def _range_of_fitted_values(model: Model, sample_values: Array) -> float:
 
 
 def _is_possible_confounder(
-    sample_values: Array, probe: SubsetResiduals, leading: SubsetResiduals
+    sample_values: Array, probe: HypothesisSubsetResiduals, leading: HypothesisSubsetResiduals
 ) -> bool:
     """Return whether a quantity, such as the depth, follows the tested variable and moves the data.
 
@@ -385,14 +398,14 @@ def _is_possible_confounder(
     """
     regressors = (sample_values - sample_values.mean())[None]
     verdicts = (
-        _suspect_from_typical_hypothesis(probe, "", regressors, False),
-        _suspect_from_leading_hypotheses(leading, "", regressors, False),
+        _suspect_column_by_median_f(probe, "", regressors, False),
+        _suspect_column_by_top_hypotheses(leading, "", regressors, False),
     )
     return any(verdict is not None and verdict.role == "cause" for verdict in verdicts)
 
 
-def confounding_depth_ratio(
-    probe: SubsetResiduals, leading: SubsetResiduals, matrix: Matrix
+def library_size_ratio_if_confounding(
+    probe: HypothesisSubsetResiduals, leading: HypothesisSubsetResiduals, matrix: Matrix
 ) -> float | None:
     """Return the fold difference in library size between the groups, if it may bias the test.
 
@@ -404,7 +417,7 @@ def confounding_depth_ratio(
     model, log_depths = probe.model, np.log(np.maximum(matrix.depths, 1))
     ratio = float(np.exp(_range_of_fitted_values(model, log_depths)))
     # Among sparse counts even a small difference in depth misleads, since it decides what is 0.
-    is_sparse = _is_tied_at_minimum(matrix.probe).mean() > _MIN_ZERO_SHARE_OF_SPARSE_COUNTS
+    is_sparse = _mask_values_tied_at_minimum(matrix.probe).mean() > _MIN_ZERO_SHARE_OF_SPARSE_COUNTS
     if ratio > (
         _MIN_SPARSE_DEPTH_RATIO if is_sparse else _MIN_DEPTH_RATIO
     ) and _is_associated_with_tested_variable(model, log_depths, 0):
@@ -443,7 +456,7 @@ def find_unequal_missingness(
     )
     for description, min_difference, is_absent in (
         ("missing values", _MIN_GAP_SHARE_DIFFERENCE, np.isnan(values)),
-        (*floor_name_and_limit, _is_tied_at_minimum(values)),
+        (*floor_name_and_limit, _mask_values_tied_at_minimum(values)),
     ):
         shares, leading_shares = (
             is_absent[rows].mean(axis=0) for rows in (is_counted, np.isin(columns, leading))
@@ -459,7 +472,7 @@ def find_unequal_missingness(
     return None
 
 
-def _is_tied_at_minimum(values: Array) -> Array:
+def _mask_values_tied_at_minimum(values: Array) -> Array:
     """Return a mask of the values tied at the minimum of their row or sample, like zero counts."""
     is_tied = np.zeros(values.shape, bool)
     for axis in (0, 1):
@@ -469,7 +482,7 @@ def _is_tied_at_minimum(values: Array) -> Array:
     return is_tied
 
 
-def has_shift_between_groups(probe: SubsetResiduals) -> bool:
+def has_shift_between_groups(probe: HypothesisSubsetResiduals) -> bool:
     """Return whether the groups differ in their samples' overall level, as without normalisation.
 
     The shift must follow the tested variable, and move the typical t statistic by over 0.75.
@@ -495,7 +508,7 @@ def _estimate_mode(values: Array) -> float:
     return float(ordered[start + half // 2])
 
 
-def share_of_one_sided_changes(probe: SubsetResiduals) -> float | None:
+def share_changing_in_one_direction(probe: HypothesisSubsetResiduals) -> float | None:
     """Return the share of hypotheses that change one way, if they biased the normalisation.
 
     When many hypotheses clearly rise and few fall, or the reverse, normalisation pushes the

@@ -11,7 +11,7 @@ from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._prefitted import warn_of_regressed_out_batch
 from posthoc.samples._units import warn_of_dependent_samples
-from posthoc.samples._values import warn_of_incomparable_values, warn_of_missing_value_code
+from posthoc.samples._values import warn_of_missing_value_code, warn_of_unnormalised_values
 
 # How unlikely it must be that any two samples agree by chance. This is a judgement.
 _MIN_ODDS_AGAINST_CHANCE_COPY = 1e4
@@ -24,7 +24,7 @@ def check_samples_for_caveats(matrix: Matrix, model: Model, fitted: Model | None
     regressed out. Give `fitted` if the test statistic fits a smaller model than `model`.
     """
     value_caveats = (
-        warn_of_incomparable_values(matrix)
+        warn_of_unnormalised_values(matrix)
         if model.has_constant
         else warn_of_missing_value_code(matrix)
     )
@@ -81,7 +81,7 @@ def _hash_samples(values: Array, columns: Array) -> Array:
     return bits.sum(axis=0)
 
 
-def warn_if_rows_picked_by_variance(matrix: Matrix) -> Caveats:
+def warn_if_selected_by_variance(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if rows were picked by variance, which breaks a moderated test."""
     text = (
         "each gene's row was picked by its mean square, which on these data picks by the variance. "

@@ -70,10 +70,10 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
     >>> ph.log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
     {0: [19.8, 19.8], 1: [16.6, 16.6]}
     """
-    return filter_and_normalise_counts(as_matrix(counts), min_samples).as_frame()
+    return filtered_log_cpm_matrix(as_matrix(counts), min_samples).as_frame()
 
 
-def filter_and_normalise_counts(matrix: Matrix, min_samples: float | None) -> Matrix:
+def filtered_log_cpm_matrix(matrix: Matrix, min_samples: float | None) -> Matrix:
     """Filter low counts, normalise by TMM and return log₂ counts per million. See `log_cpm`."""
     n, m = matrix.shape
     n_required = (
@@ -119,7 +119,8 @@ def filter_and_normalise_counts(matrix: Matrix, min_samples: float | None) -> Ma
         counts[:, places[0] : places[-1] + 1] = matrix.read(kept[places]).T
     cause = (
         f"have no read in the {len(kept):,} rows that pass the filter for low counts; the counts "
-        f"are too sparse for it. Sum them by a coarser unit, or lower {option('min_samples')}"
+        "are too sparse for it. Sum them by a coarser unit, or lower "
+        f"{option('min_samples')}"
     )
     # The library sizes are taken again, on the genes that are kept.
     sizes = _check_library_sizes(matrix, counts.sum(axis=1), cause)

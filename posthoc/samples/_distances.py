@@ -3,9 +3,13 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, fill_gaps_with_row_means, rescaled_varying_rows
+from posthoc.samples._matrix import (
+    Matrix,
+    impute_with_hypothesis_means,
+    rescaled_varying_hypotheses,
+)
 from posthoc.samples._model import Model, subtract_block_means
-from posthoc.samples._within import BlockProjection
+from posthoc.samples._within import BlockEffectRemover
 
 # A sample's squared distance to its nearest neighbour, over the median of those. A sample with 13
 # times the others' variance reaches this. The farthest in fourteen ordinary studies was under 7.
@@ -30,7 +34,7 @@ _N_MOST_VARIABLE = 500
 
 def find_outlying_samples(matrix: Matrix, model: Model) -> Array:
     """Return the positions of samples that lie unusually far from their nearest neighbour."""
-    n, values = matrix.shape[0], rescaled_varying_rows(matrix.filled_probe)
+    n, values = matrix.shape[0], rescaled_varying_hypotheses(matrix.filled_probe)
     if n < _MIN_SAMPLES or len(values) < _MIN_ROWS:
         return np.empty(0, int)
     # Each row counts alike, but no one sample may set its scale.
@@ -56,12 +60,12 @@ def find_outlying_blocks(matrix: Matrix, model: Model) -> Array:
     `find_outlying_samples` can miss these: subjects differ so much that a sample which is far from
     its partner need not be far from all the other samples.
     """
-    sizes, values = np.bincount(model.blocks), rescaled_varying_rows(matrix.filled_probe)
+    sizes, values = np.bincount(model.blocks), rescaled_varying_hypotheses(matrix.filled_probe)
     has_several = sizes > 1
     if has_several.sum() < _MIN_BLOCKS or len(values) < _MIN_ROWS or not model.has_constant:
         return np.empty(0, int)
     # The fit is left out, since one far block would spread through it into all the residuals.
-    squares = BlockProjection(model.blocks).sum_by_block(
+    squares = BlockEffectRemover(model.blocks).sum_by_block(
         subtract_block_means(values, model.blocks) ** 2
     )
     variances = squares[:, has_several] / (sizes[has_several] - 1)
@@ -71,7 +75,7 @@ def find_outlying_blocks(matrix: Matrix, model: Model) -> Array:
     ]
 
 
-def principal_components(matrix: Matrix) -> tuple[Array, Array]:
+def first_two_components_and_shares(matrix: Matrix) -> tuple[Array, Array]:
     """Return the first two principal components (samples × 2) and their shares of the variance.
 
     Of a large matrix only evenly spaced hypotheses are read. Except for brain maps, the components
@@ -85,7 +89,7 @@ def principal_components(matrix: Matrix) -> tuple[Array, Array]:
         columns if matrix.geometry is None else columns[:: 1 + len(columns) // max_kept]
     ):
         values = matrix.read(tile)
-        values = fill_gaps_with_row_means(values[matrix.enough_values(values)])
+        values = impute_with_hypothesis_means(values[matrix.enough_values(values)])
         kept = np.concatenate([kept, values - values.mean(axis=1, keepdims=True)])
         # Only the most variable rows so far are kept, so that little is in memory at once.
         if len(kept) > max_kept:

@@ -23,11 +23,11 @@ def drop_faint_voxels(matrix: Matrix) -> Matrix:
     if geometry is None or not is_faint.any():
         return matrix
     text = (
-        f"{is_faint.sum():,} of {len(is_faint):,} {geometry.hypothesis_noun} are faint, as outside "
+        f"{is_faint.sum():,} of {len(is_faint):,} {geometry.plural_noun} are faint, as outside "
         f"the brain, and are left out; {option('mask')} chooses them yourself"
     )
     step = (
-        f"No mask was given, so the {is_faint.sum():,} {geometry.hypothesis_noun} whose magnitude "
+        f"No mask was given, so the {is_faint.sum():,} {geometry.plural_noun} whose magnitude "
         "was under a tenth of the typical one in most maps of every group were left out."
     )
     geometry = replace(geometry, voxels=geometry.voxels[~is_faint])

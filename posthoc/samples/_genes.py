@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses
-from posthoc.samples._matrix import Matrix, as_matrix, fill_gaps_with_row_means
+from posthoc.samples._matrix import Matrix, as_matrix, impute_with_hypothesis_means
 
 # If the mean square and the mean pick different rows for more of the genes than this, the choice
 # counts as one by variance. This is a judgement.
@@ -60,13 +60,13 @@ def one_per_gene(
         pd.DataFrame({"id": gene_by_label.index.astype(object), "gene": gene_by_label.to_numpy()})
     )
     by_mean = check_choice(by, "by", ("mean-square", "mean")) == "mean"
-    kept = keep_strongest_column_per_gene(
+    kept = keep_strongest_hypothesis_per_gene(
         matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy(), by_mean
     )
     return kept.as_frame()
 
 
-def map_rows_to_single_genes(
+def map_hypotheses_to_single_genes(
     n_rows: int, positions: Array, genes: Array, reduction_text: str
 ) -> tuple[pd.Series, str]:
     """Return the gene of each row that measures exactly one, and a summary for the user.
@@ -87,7 +87,7 @@ def map_rows_to_single_genes(
     )
 
 
-def keep_strongest_column_per_gene(
+def keep_strongest_hypothesis_per_gene(
     matrix: Matrix, positions: Array, genes: Array, by_mean: bool
 ) -> Matrix:
     """Keep, for each gene, the column with the largest mean square, or mean if `by_mean`.
@@ -95,20 +95,24 @@ def keep_strongest_column_per_gene(
     `positions` and `genes` are parallel arrays that pair columns with the genes they measure.
     Columns with no gene, or with several, are left out with a note.
     """
-    gene, summary = map_rows_to_single_genes(matrix.shape[1], positions, genes, "its strongest row")
+    gene, summary = map_hypotheses_to_single_genes(
+        matrix.shape[1], positions, genes, "its strongest row"
+    )
     matrix = matrix.leaving_out(summary)
     tiles: Iterable[Array] = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
     if matrix.tests_gaps:  # a row with too few values has no strength
-        tiles = (_fill_gaps_of_testable_rows(matrix, values) for values in tiles)
+        tiles = (_mean_impute_testable_hypotheses(matrix, values) for values in tiles)
     means, squares = np.hstack([(v.mean(axis=1), np.square(v).mean(axis=1)) for v in tiles])
 
-    def pick_strongest(strength: Array) -> pd.Series:
+    def genes_by_strongest_hypothesis(strength: Array) -> pd.Series:
         """Return each gene, indexed by the position of its column with the largest `strength`."""
         return gene.iloc[np.argsort(-strength, kind="stable")].drop_duplicates().sort_index()
 
     # The mean of a centred row is rounding error, which grows with the row's spread.
-    best_by_mean = pick_strongest(np.where(np.abs(means) < 1e-6 * np.sqrt(squares), 0, means))
-    best = best_by_mean if by_mean else pick_strongest(squares)
+    best_by_mean = genes_by_strongest_hypothesis(
+        np.where(np.abs(means) < 1e-6 * np.sqrt(squares), 0, means)
+    )
+    best = best_by_mean if by_mean else genes_by_strongest_hypothesis(squares)
     return matrix.after(
         f"Each gene was represented by its row with the largest mean{'' if by_mean else ' square'} "
         "over all samples.",
@@ -121,10 +125,10 @@ def keep_strongest_column_per_gene(
     )
 
 
-def _fill_gaps_of_testable_rows(matrix: Matrix, values: Array) -> Array:
+def _mean_impute_testable_hypotheses(matrix: Matrix, values: Array) -> Array:
     """Fill gaps in place with their row's mean, in the rows that have enough values to test."""
     is_kept = matrix.enough_values(values)
-    values[is_kept] = fill_gaps_with_row_means(values[is_kept])
+    values[is_kept] = impute_with_hypothesis_means(values[is_kept])
     return values
 
 
@@ -134,10 +138,10 @@ def combine_pvalues_by_gene(hypotheses: Hypotheses, positions: Array, genes: Arr
     `positions` and `genes` are parallel arrays that pair rows with genes. A gene takes the effect
     of its row with the smallest p-value. Rows with no gene, or with several, are left out.
     """
-    gene, summary = map_rows_to_single_genes(
+    gene, summary = map_hypotheses_to_single_genes(
         hypotheses.n, positions, genes, "its smallest p-value times its rows"
     )
-    note(summary)
+    log_note(summary)
     p = pd.Series(hypotheses.p[gene.index], gene.index)
     counts = p.groupby(gene).transform("count")
     best = gene.loc[p.sort_values(kind="stable").index].drop_duplicates().sort_index()

@@ -49,9 +49,12 @@ def warn_of_group_imputation(matrix: Matrix, groups: Array | None) -> Caveats:
             # Small counts lie within a few steps of their centre, and so are tied with it anyway.
             is_inside &= np.ptp(group_values, axis=1) > _MIN_RANGE_IN_STEPS * step
             deviations = (group_values - middle)[is_inside] / step
-            n_ties += _count_values_at_offset(deviations, 0, name)
+            n_ties += _count_at_offset_from_centre(deviations, 0, name)
             n_chance_ties += np.mean(
-                [_count_values_at_offset(deviations, offset, "mean") for offset in _CONTROL_OFFSETS]
+                [
+                    _count_at_offset_from_centre(deviations, offset, "mean")
+                    for offset in _CONTROL_OFFSETS
+                ]
             )
         if (
             n_ties
@@ -69,7 +72,7 @@ def warn_of_group_imputation(matrix: Matrix, groups: Array | None) -> Caveats:
     return ()
 
 
-def _count_values_at_offset(deviations: Array, offset: int, centre_kind: str) -> float:
+def _count_at_offset_from_centre(deviations: Array, offset: int, centre_kind: str) -> float:
     """Count the values that lie `offset` rounding steps from their row's mean or median.
 
     `deviations` (rows × samples) holds their signed distances from it, in units of the last digit.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats, check_choice, resolve_n_jobs
-from posthoc._errors import InputError, note, quote_examples, warn
+from posthoc._errors import InputError, log_note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import (
@@ -89,7 +89,7 @@ class Matrix:
     is_noise_checked: bool = False  # a plan has dealt with unequal noise, so a test need not
 
     def __repr__(self) -> str:
-        unit = "hypotheses" if self.geometry is None else self.geometry.hypothesis_noun
+        unit = "hypotheses" if self.geometry is None else self.geometry.plural_noun
         return (
             "<no values>"
             if self.data is None
@@ -152,8 +152,8 @@ class Matrix:
             raise InputError(
                 f"the matrix has a missing or infinite value ({values[j, i]}) for "
                 f"{self.place(columns[j], i)}; leave such hypotheses untested with "
-                f"{option('skip_missing', True)}. Only the linear models of analyze and read_test "
-                "can test a row with gaps, and not one of counts or of a brain map"
+                f"{option('skip_missing', True)}. Only the linear models of analyze and "
+                "read_test can test a row with gaps, and not one of counts or of a brain map"
             )
         return self.enough_values(values)
 
@@ -212,7 +212,7 @@ class Matrix:
 
     def can_be_tested(self, values: Array, columns: Array) -> Array:
         """Return a mask of the hypotheses of a tile that pass `check_finite` and vary."""
-        return self.check_finite(values, columns) & is_varying(values)
+        return self.check_finite(values, columns) & mask_varying_hypotheses(values)
 
     def totals(self) -> Array:
         """Return the sum of each sample's values, ignoring gaps."""
@@ -225,7 +225,7 @@ class Matrix:
 
     def leaving_out(self, text: str, **changes: Any) -> "Matrix":
         """Issue `text` as a note of what is left out, and return a changed copy that records it."""
-        note(text)
+        log_note(text)
         return replace(self, left_out=(*self.left_out, text), **changes)
 
     def as_frame(self) -> pd.DataFrame:
@@ -262,7 +262,7 @@ class Matrix:
     def probe(self) -> Array:
         """The rows of `probe_with_gaps` that can be tested, with each gap set to its row's mean."""
         values = self.probe_with_gaps[self.enough_values(self.probe_with_gaps)]
-        return fill_gaps_with_row_means(values) if self.tests_gaps else values
+        return impute_with_hypothesis_means(values) if self.tests_gaps else values
 
     @cached_property
     def filled_probe(self) -> Array:
@@ -429,7 +429,7 @@ def refuse_missing_sample_values(values: pd.Series, name: str, remedy: str = "")
         )
 
 
-def aligned_sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
+def aligned_sample_series(matrix: Matrix, values: Any, name: str) -> pd.Series:
     """Return `values` as a Series in the order of the matrix's samples. Refuse a missing value.
 
     `values` has one entry per sample, or names a column of the sheet. `name` is for messages.
@@ -449,17 +449,17 @@ def level_codes(values: pd.Series) -> Array:
         return pd.factorize(values.astype(str))[0]
 
 
-def fill_gaps_with_row_means(values: Array) -> Array:
+def impute_with_hypothesis_means(values: Array) -> Array:
     """Return `values` with each gap set to its row's mean, for checks and plots but not tests."""
     return np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
 
 
-def is_varying(values: Array) -> Array:
+def mask_varying_hypotheses(values: Array) -> Array:
     """Return a mask of the rows that hold at least two different values."""
     return np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
 
 
-def rescaled_varying_rows(values: Array) -> Array:
+def rescaled_varying_hypotheses(values: Array) -> Array:
     """Return the non-constant rows, each less its first value and scaled into [−1, 1].
 
     The scaling keeps squares and higher powers from overflowing.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from posthoc._inputs import MatrixLike, PerSample
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, aligned_sample_column, as_matrix, level_codes
+from posthoc.samples._matrix import Matrix, aligned_sample_series, as_matrix, level_codes
 
 _CHUNK_VALUES = 1 << 21  # of a sparse matrix, at once
 
@@ -40,7 +40,7 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
     {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
     """
     matrix = as_matrix(counts)
-    column = aligned_sample_column(matrix, by, "by")
+    column = aligned_sample_series(matrix, by, "by")
     codes, units = pd.factorize(column)
     return merge_samples_by_code(
         matrix, codes, pd.Index(units), str(column.name or "unit"), mean=False
@@ -55,7 +55,7 @@ def merge_samples_by_code(
     `codes` numbers the merged samples from 0, with -1 for a sample to leave out, and `names` names
     them. `unit` says what each is, such as "donor", for the methods text.
     """
-    data = sum_rows_by_code(matrix, codes)
+    data = sum_samples_by_code(matrix, codes)
     if mean:
         data /= np.bincount(codes[codes >= 0])[:, None]
     sheet = None if matrix.sheet is None else merge_sheet_rows(matrix.sheet, codes).set_axis(names)
@@ -77,7 +77,7 @@ def merge_sheet_rows(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
     ]
 
 
-def sum_rows_by_code(matrix: Matrix, codes: Array) -> Array:
+def sum_samples_by_code(matrix: Matrix, codes: Array) -> Array:
     """Return the sum of the rows with each code, as codes × hypotheses. Code -1 is left out."""
     from scipy import sparse
 

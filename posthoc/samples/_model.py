@@ -7,7 +7,7 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.hypotheses import classify_group_layout
-from posthoc.samples._within import BlockProjection
+from posthoc.samples._within import BlockEffectRemover
 
 # With fewer subjects, an arm's own spread decides the error rate.
 _MIN_SUBJECTS_OF_LARGE_ARM = 5
@@ -31,22 +31,22 @@ class Model:
     swaps_subjects: bool = False  # draws must swap whole blocks, and not permute within them
     is_slope: bool = False  # a number of over two values is tested, so `groups` are only its ties
     contrasts: Array | None = (
-        None  # of each subject, if the error is theirs alone: see `BlockProjection`
+        None  # of each subject, if the error is theirs alone: see `BlockEffectRemover`
     )
     arm_sizes: tuple[int, ...] = ()  # in subjects, where a contrast within them differs by arm
     sphericity: float = 1  # Greenhouse and Geisser's ε, by which an F test's degrees are scaled
 
     @cached_property
-    def block_projection(self) -> BlockProjection:
+    def block_projection(self) -> BlockEffectRemover:
         """The projection that removes block effects.
 
         Without blocks it changes nothing, since the intercept is then a row of `nuisance`.
         """
         if not (self.has_constant and self.blocks.any()):
-            return BlockProjection()
+            return BlockEffectRemover()
         if self.contrasts is None:
-            return BlockProjection.from_blocks(self.blocks)
-        return BlockProjection(self.blocks, self.contrasts)
+            return BlockEffectRemover.from_blocks(self.blocks)
+        return BlockEffectRemover(self.blocks, self.contrasts)
 
     @cached_property
     def df(self) -> int:

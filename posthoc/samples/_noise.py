@@ -54,7 +54,7 @@ class _SquaredResiduals(NamedTuple):
     sides: Array
     blocks: Array
 
-    def variance_ratio_between_sides(self, permutation: Array | slice = slice(None)) -> float:
+    def largest_group_variance_ratio(self, permutation: Array | slice = slice(None)) -> float:
         """Return the largest ratio between the variance of one compared group and the rest's.
 
         `permutation` reassigns the units' groups and weights. By default they stay as observed.
@@ -63,7 +63,7 @@ class _SquaredResiduals(NamedTuple):
             self.squares.mean(axis=0), self.shares[permutation], self.sides[permutation]
         )
 
-    def upper_contrast_variances(self, permutations: Array) -> Array:
+    def contrast_variance_upper_quantiles(self, permutations: Array) -> Array:
         """Return the 95% quantile over hypotheses of the contrast's variance, per permutation.
 
         `permutations` is permutations × units. Each row reassigns the contrast's weights to the
@@ -73,13 +73,14 @@ class _SquaredResiduals(NamedTuple):
             self.squares @ self.shares[permutations].T, _UPPER_VARIANCE_QUANTILE, axis=0
         )
 
-    def variance_excess_over_shuffles(self, permutations: Array) -> float:
+    def variance_ratio_to_shuffles(self, permutations: Array) -> float:
         """Return how many times noisier the observed contrast is than a shuffled one.
 
         `permutations` is permutations × units, with the identity first. The result is the
-        identity's value of `upper_contrast_variances`, divided by the median of the others.
+        identity's value of `contrast_variance_upper_quantiles`, divided by the median of the
+        others.
         """
-        quantiles = self.upper_contrast_variances(permutations)
+        quantiles = self.contrast_variance_upper_quantiles(permutations)
         return float(quantiles[0] / max(np.median(quantiles[1:]), 1e-300))
 
 
@@ -92,19 +93,21 @@ def describe_unequal_noise(matrix: Matrix, model: Model) -> str | None:
         return None
     if (
         squared := _squared_residuals_by_unit(
-            *_residuals_and_their_df(_scaled_subset_of_rows(matrix), model), model
+            *_residuals_and_their_df(_scaled_subset_of_hypotheses(matrix), model), model
         )
     ) is None:
         return None
-    permutations = np.array(list(shuffle_within_blocks(squared.blocks, _N_SHUFFLES_FOR_EXCESS)))
+    permutations = np.array(
+        list(identity_and_within_block_shuffles(squared.blocks, _N_SHUFFLES_FOR_EXCESS))
+    )
     is_steady = len(squared.squares) >= _MIN_HYPOTHESES_WITHOUT_SHUFFLE_TEST
-    if (ratio := squared.variance_ratio_between_sides()) > _MAX_VARIANCE_RATIO and (
-        is_steady or ratio >= max(map(squared.variance_ratio_between_sides, permutations))
+    if (ratio := squared.largest_group_variance_ratio()) > _MAX_VARIANCE_RATIO and (
+        is_steady or ratio >= max(map(squared.largest_group_variance_ratio, permutations))
     ):
         return f"the variance is {ratio:.3g} times as large on one side of the contrast"
-    excess = squared.variance_excess_over_shuffles(permutations)
+    excess = squared.variance_ratio_to_shuffles(permutations)
     if excess > _MAX_VARIANCE_EXCESS and (
-        is_steady or squared.upper_contrast_variances(permutations).argmax() == 0
+        is_steady or squared.contrast_variance_upper_quantiles(permutations).argmax() == 0
     ):
         return (
             "the samples that weigh most in the contrast are the noisiest, which makes some "
@@ -120,14 +123,14 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     noise, so in a small study the noisy ones often fall in one group by chance. That is reason
     enough for weights, which cost little, but not for a warning.
     """
-    values = _scaled_subset_of_rows(matrix)
+    values = _scaled_subset_of_hypotheses(matrix)
     squared = _squared_residuals_by_unit(*_residuals_and_their_df(values, model), model)
     assert squared is not None
-    if squared.variance_ratio_between_sides() > _OBVIOUS_VARIANCE_RATIO:
+    if squared.largest_group_variance_ratio() > _OBVIOUS_VARIANCE_RATIO:
         return True
     permutations = np.array(
         list(
-            shuffle_within_blocks(
+            identity_and_within_block_shuffles(
                 squared.blocks if model.blocks_are_subjects else model.blocks,
                 _N_SHUFFLES_FOR_WARNING,
             )
@@ -136,14 +139,14 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     if model.blocks_are_subjects:
         measures = np.column_stack(
             [
-                list(map(squared.variance_ratio_between_sides, permutations)),
-                squared.upper_contrast_variances(permutations),
+                list(map(squared.largest_group_variance_ratio, permutations)),
+                squared.contrast_variance_upper_quantiles(permutations),
             ]
         )
     else:  # fitted again, since the residuals of a small group are tied to each other
-        adjusted = WeightedLeastSquares(model.nuisance_basis, model.block_projection).residuals(
-            values
-        )[0]
+        adjusted = WeightedLeastSquares(
+            model.nuisance_basis, model.block_projection
+        ).residuals_and_their_df(values)[0]
         adjusted[np.isnan(values)] = np.nan
         refitted = (
             _squared_residuals_by_unit(*_residuals_and_their_df(adjusted[:, order], model), model)
@@ -153,7 +156,10 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
         identity = np.arange(len(squared.shares))[None]
         measures = np.array(
             [
-                [refit.variance_ratio_between_sides(), refit.upper_contrast_variances(identity)[0]]
+                [
+                    refit.largest_group_variance_ratio(),
+                    refit.contrast_variance_upper_quantiles(identity)[0],
+                ]
                 for refit in refitted
             ]
         )
@@ -162,19 +168,21 @@ def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     return bool(pvalues.min() <= _WARNING_LEVEL)
 
 
-def _scaled_subset_of_rows(matrix: Matrix) -> Array:
+def _scaled_subset_of_hypotheses(matrix: Matrix) -> Array:
     """Return a few hundred evenly spaced hypotheses (rows × samples), each scaled into [0, 1].
 
     Constant rows, and those with too few values to test, are left out.
     """
     values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
-    return scale_rows_to_unit_maximum(values[matrix.enough_values(values)], centre=True)
+    return scale_hypotheses_to_unit_maximum(values[matrix.enough_values(values)], centre=True)
 
 
 def _residuals_and_their_df(values: Array, model: Model) -> tuple[Array, Array]:
     """Return the residuals of `values` (rows × samples), and 1 − leverage for each."""
     if np.isnan(values).any():
-        return WeightedLeastSquares(model.full_basis, model.block_projection).residuals(values)
+        return WeightedLeastSquares(
+            model.full_basis, model.block_projection
+        ).residuals_and_their_df(values)
     return model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
 
 
@@ -236,7 +244,7 @@ def _relative_squared_residuals(residuals: Array, residual_df: Array) -> tuple[A
     return np.where(has_residual, squares, typical), np.asarray(has_residual.any(axis=0))
 
 
-def scale_rows_to_unit_maximum(values: Array, centre: bool) -> Array:
+def scale_hypotheses_to_unit_maximum(values: Array, centre: bool) -> Array:
     """Return the rows scaled to a largest magnitude of 1, so that squares cannot overflow.
 
     With `centre`, each row's minimum is subtracted first. Rows that are then all 0 are dropped.
@@ -266,7 +274,7 @@ def compared_group_codes(model: Model) -> Array:
     return groups if len(np.unique(groups)) <= _MAX_GROUPS else np.zeros_like(groups)
 
 
-def shuffle_within_blocks(blocks: Array, n_shuffles: int) -> Iterator[Array]:
+def identity_and_within_block_shuffles(blocks: Array, n_shuffles: int) -> Iterator[Array]:
     """Yield the identity order of the samples, and then random orders within their blocks."""
     rng, places = np.random.default_rng(0), np.argsort(blocks, kind="stable")
     yield np.arange(len(blocks))
@@ -335,10 +343,10 @@ def _relative_sample_variances(matrix: Matrix, model: Model, weights: Array) -> 
     (squares, total_df), n_rows = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         values = matrix.read(columns)
-        values = scale_rows_to_unit_maximum(
+        values = scale_hypotheses_to_unit_maximum(
             values[matrix.can_be_tested(values, columns)], model.has_constant
         )
-        residuals, residual_df = fit.residuals(values)
+        residuals, residual_df = fit.residuals_and_their_df(values)
         residuals *= residuals
         means = residuals.sum(axis=1) / (~np.isnan(values)).sum(axis=1)
         varies = means > 1e-20

@@ -16,8 +16,8 @@ from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._noise import (
     compared_group_codes,
-    scale_rows_to_unit_maximum,
-    shuffle_within_blocks,
+    identity_and_within_block_shuffles,
+    scale_hypotheses_to_unit_maximum,
 )
 
 # The limits were set on the studies of `benchmarks/validity/noisy_hypotheses.py`.
@@ -60,8 +60,8 @@ def warn_of_noisy_hypotheses(matrix: Matrix, model: Model) -> Caveats:
     is_simple_design = not (model.has_covariates or model.blocks.any() or matrix.tests_gaps)
     if is_simple_design and len(sizes) == 2 and min(sizes) >= MIN_BOOTSTRAP_GROUP:
         text += (
-            f"To allow for it, compare the two groups with {option('spreads', 'unequal')} and "
-            "without a formula or moderation, which certifies less"
+            f"To allow for it, compare the two groups with {option('spreads', 'unequal')} "
+            "and without a formula or moderation, which certifies less"
         )
     else:
         text += "No test here allows for that in this design, so do not rely on a small bound"
@@ -69,7 +69,7 @@ def warn_of_noisy_hypotheses(matrix: Matrix, model: Model) -> Caveats:
 
 
 def _are_some_hypotheses_noisier_on_small_side(matrix: Matrix, model: Model) -> bool:
-    """Return whether the hypotheses' variance ratios have a longer upper tail than chance allows."""
+    """Return whether the variance ratios have a longer upper tail than chance allows."""
     if not model.has_constant or model.n_tested == 0 or model.df < 2:
         return False
     if model.blocks_are_subjects and model.n_tested > 1:
@@ -91,7 +91,7 @@ def _are_some_hypotheses_noisier_on_small_side(matrix: Matrix, model: Model) -> 
     # Each shuffle is fitted again, since the fit ties the residuals of a small group together.
     tails = (
         _variance_ratio_tail_length(values[:, order] @ units.residual_maker, is_on_side)
-        for order in shuffle_within_blocks(units.blocks, _N_SHUFFLES)
+        for order in identity_and_within_block_shuffles(units.blocks, _N_SHUFFLES)
     )
     observed, shuffled, n_longer = next(tails), [], 0
     for tail in tails:
@@ -113,10 +113,10 @@ def _hypotheses_without_effect(matrix: Matrix, model: Model) -> Array:
     """
     columns = matrix.spread_columns(_MAX_PROBE_VALUES)
     values = matrix.read(columns)
-    values = scale_rows_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
-    adjusted = WeightedLeastSquares(model.nuisance_basis, model.block_projection).residuals(values)[
-        0
-    ]
+    values = scale_hypotheses_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
+    adjusted = WeightedLeastSquares(
+        model.nuisance_basis, model.block_projection
+    ).residuals_and_their_df(values)[0]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)
     residual = (adjusted**2).sum(axis=1) - explained
     return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_HYPOTHESIS * residual / model.df]

@@ -11,7 +11,12 @@ import pandas as pd
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_as_interpretation_caveat
-from posthoc.samples._matrix import Matrix, ZeroVarianceDirections, is_varying, level_codes
+from posthoc.samples._matrix import (
+    Matrix,
+    ZeroVarianceDirections,
+    level_codes,
+    mask_varying_hypotheses,
+)
 from posthoc.samples._model import Model, orthonormal_row_basis
 
 # Singular values are relative to the median one. The least is under 0.005 after removeBatchEffect
@@ -47,7 +52,7 @@ def find_zero_variance_directions(matrix: Matrix) -> ZeroVarianceDirections | No
     Such directions are left when a batch is regressed out. None is also returned if the matrix is
     sparse, has over 1,000 samples or too few hypotheses, or has duplicate samples.
     """
-    n, values = matrix.shape[0], _read_some_complete_rows(matrix)
+    n, values = matrix.shape[0], _read_some_complete_hypotheses(matrix)
     if n < 4 or len(values) < max(_MIN_ROWS_PER_SAMPLE * n, _MIN_ROWS):
         return None
     values = values - values.mean(axis=1, keepdims=True)
@@ -84,7 +89,7 @@ def find_zero_variance_directions(matrix: Matrix) -> ZeroVarianceDirections | No
     return ZeroVarianceDirections(directions, bool(relative_size < _MAX_LOST_SINGULAR_VALUE))
 
 
-def _read_some_complete_rows(matrix: Matrix) -> Array:
+def _read_some_complete_hypotheses(matrix: Matrix) -> Array:
     """Return evenly spaced hypotheses (rows × samples) that vary and have no missing value.
 
     They are scaled together into [−1, 1]. No row is returned for a sparse matrix, for over 1,000
@@ -95,12 +100,12 @@ def _read_some_complete_rows(matrix: Matrix) -> Array:
         return np.empty((0, n))
     values = matrix.probe_with_gaps
     n_wanted = 4 * _MIN_ROWS_PER_SAMPLE * n
-    is_usable = np.isfinite(values).all(axis=1) & is_varying(values)
+    is_usable = np.isfinite(values).all(axis=1) & mask_varying_hypotheses(values)
     if is_usable.sum() < n_wanted and len(values) < m:
         # Read as many more as the share of usable rows so far suggests.
         size = min(m, round(n_wanted / max(is_usable.mean(), 0.02)), _MAX_VALUES_READ // n)
         values = matrix.read(np.linspace(0, m - 1, size).round().astype(int))
-        is_usable = np.isfinite(values).all(axis=1) & is_varying(values)
+        is_usable = np.isfinite(values).all(axis=1) & mask_varying_hypotheses(values)
     values = values[is_usable]
     return values / np.abs(values).max(initial=1e-300)
 
@@ -146,9 +151,9 @@ def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
     count = len(unexplained)
     text = (
         f"the samples have lost {count} {'degree' if count == 1 else 'degrees'} of freedom, as "
-        f"they do when {_describe_removed_columns(columns)} regressed out beforehand, for example "
-        "by removeBatchEffect. The test cannot know that, so the differences look surer than they "
-        f"are. {_describe_remedy(columns)}"
+        f"they do when {_regressed_out_subject_and_verb(columns)} regressed out beforehand, for "
+        "example by removeBatchEffect. The test cannot know that, so the differences look surer "
+        f"than they are. {_advice_on_regressed_out_columns(columns)}"
     )
     return (warn_and_return_caveat(text) if is_harmful else warn_as_interpretation_caveat(text),)
 
@@ -196,7 +201,7 @@ def _find_regressed_out_columns(sheet: pd.DataFrame, model: Model, lost: Array) 
     `lost` holds the directions without variance, as orthonormal rows over the samples.
     """
 
-    def share_of_rows_in_space(rows: Array, space: Array) -> float:
+    def mean_squared_projection_length(rows: Array, space: Array) -> float:
         """Return the mean squared length of the projections of unit `rows` on a `space`."""
         return float(((rows @ space.T) ** 2).sum() / len(rows))
 
@@ -212,7 +217,7 @@ def _find_regressed_out_columns(sheet: pd.DataFrame, model: Model, lost: Array) 
     covering = [
         values
         for values, space in spaces
-        if share_of_rows_in_space(lost, space) > 1 - _SPAN_TOLERANCE
+        if mean_squared_projection_length(lost, space) > 1 - _SPAN_TOLERANCE
     ]
     if covering:
         return covering[:1]
@@ -220,17 +225,17 @@ def _find_regressed_out_columns(sheet: pd.DataFrame, model: Model, lost: Array) 
     parts = [
         (values, space)
         for values, space in spaces
-        if share_of_rows_in_space(space, lost) > 1 - _SPAN_TOLERANCE
+        if mean_squared_projection_length(space, lost) > 1 - _SPAN_TOLERANCE
     ]
     together = orthonormal_row_basis(np.vstack([lost[:0], *(space for _, space in parts)]))
     return (
         [values for values, _ in parts]
-        if share_of_rows_in_space(lost, together) > 1 - _SPAN_TOLERANCE
+        if mean_squared_projection_length(lost, together) > 1 - _SPAN_TOLERANCE
         else []
     )
 
 
-def _describe_removed_columns(columns: list[pd.Series]) -> str:
+def _regressed_out_subject_and_verb(columns: list[pd.Series]) -> str:
     """Return the subject and verb of a message on what was regressed out, such as "batch was"."""
     if not columns:
         return "a batch or surrogate variables were"
@@ -238,7 +243,7 @@ def _describe_removed_columns(columns: list[pd.Series]) -> str:
     return f"{names} {'was' if len(columns) == 1 else 'were'}"
 
 
-def _describe_remedy(columns: list[pd.Series]) -> str:
+def _advice_on_regressed_out_columns(columns: list[pd.Series]) -> str:
     """Return the advice on how to allow for these removed columns, or for unknown ones."""
     if not columns:
         return (

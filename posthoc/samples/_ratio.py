@@ -12,7 +12,7 @@ from posthoc._types import Array
 _N_EFFECTIVE_HYPOTHESES = 10
 
 
-class MedianF(NamedTuple):
+class FStatisticQuantile(NamedTuple):
     """The median over hypotheses of an F statistic, with its degrees of freedom.
 
     Another `quantile` finds a term that acts on only a part of the hypotheses.
@@ -26,7 +26,7 @@ class MedianF(NamedTuple):
     @classmethod
     def from_sums_of_squares(
         cls, explained: Array, df1: int, unexplained: Array, df2: int, quantile: float = 0.5
-    ) -> "MedianF":
+    ) -> "FStatisticQuantile":
         """Compute each hypothesis's F statistic, and keep the `quantile` of those.
 
         `explained` and `unexplained` have a sum of squares for each hypothesis. They must be scaled

@@ -18,7 +18,7 @@ _MIN_HYPOTHESES_TO_NORMALISE = 30
 _N_CENTRING_ROUNDS = 5
 
 
-def transform_to_test_scale(matrix: Matrix, kind: str) -> Matrix:
+def transform_to_analysis_scale(matrix: Matrix, kind: str) -> Matrix:
     """Return values of this `kind` on the scale on which they are tested, usually log₂.
 
     A value that stands for "not measured" becomes NaN, and logged intensities are centred in each
@@ -50,7 +50,7 @@ def transform_to_test_scale(matrix: Matrix, kind: str) -> Matrix:
     if kind == "intensities":
         np.log2(values, out=values)
         step = "The intensities were taken to log2"
-        if (complete := _most_complete_columns(values)) is not None:
+        if (complete := _hypotheses_to_normalise_on(values)) is not None:
             values -= _estimate_sample_offsets(complete)[:, None]
             step += ", and each sample was centred on the hypotheses that vary least"
             step += ", so effects are relative to the typical one"
@@ -64,7 +64,7 @@ def recentre_intensities(matrix: Matrix) -> Matrix:
 
     The matrix is returned unchanged if too few hypotheses are complete enough to estimate offsets.
     """
-    complete = _most_complete_columns(matrix.data)
+    complete = _hypotheses_to_normalise_on(matrix.data)
     return (
         matrix
         if complete is None
@@ -72,7 +72,7 @@ def recentre_intensities(matrix: Matrix) -> Matrix:
     )
 
 
-def _most_complete_columns(logs: Array) -> Array | None:
+def _hypotheses_to_normalise_on(logs: Array) -> Array | None:
     """Return the columns of `logs` (samples × hypotheses) on which to normalise, or None.
 
     They are those without missing values if there are 30, and otherwise the most complete quarter.

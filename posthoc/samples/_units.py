@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import (
@@ -23,10 +23,10 @@ from posthoc.hypotheses import (
     warn_and_return_caveat,
     warn_as_interpretation_caveat,
 )
-from posthoc.samples._matrix import Matrix, level_codes, rescaled_varying_rows
+from posthoc.samples._matrix import Matrix, level_codes, rescaled_varying_hypotheses
 from posthoc.samples._merging import merge_sheet_rows
 from posthoc.samples._model import Model, orthonormal_row_basis, subtract_block_means
-from posthoc.samples._ratio import MedianF
+from posthoc.samples._ratio import FStatisticQuantile
 
 _NAME_TOKEN_PATTERN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
 _SUBJECT_COLUMN_PATTERN = re.compile(
@@ -122,7 +122,7 @@ def note_result_limited_to_levels(column: str, count: int) -> Caveat:
         f"the result is an average over these {count} levels of {column}, and does not extend to "
         "others that might have been chosen"
     )
-    note(text)
+    log_note(text)
     return Caveat(text, "limit")
 
 
@@ -195,7 +195,9 @@ class _ModelResiduals:
         ) ** 2
         return (sums**2).sum(axis=0) + overlap_correction, len(sums) - int((~is_new).sum())
 
-    def median_f(self, levels: Array, baseline: tuple[Array | float, int]) -> MedianF:
+    def median_f_of_added_factor(
+        self, levels: Array, baseline: tuple[Array | float, int]
+    ) -> FStatisticQuantile:
         """Return the median F statistic of adding a factor with these levels to the model.
 
         `baseline` is the result of `extra_sum_of_squares` for a coarser factor, or (0, 0). Only
@@ -204,8 +206,10 @@ class _ModelResiduals:
         explained, df = self.extra_sum_of_squares(levels)
         df1, df2 = df - baseline[1], self.model.df - df
         if df1 < 1 or df2 < 2:
-            return MedianF(0.0, 1, 1)
-        return MedianF.from_sums_of_squares(explained - baseline[0], df1, 1 - explained, df2)
+            return FStatisticQuantile(0.0, 1, 1)
+        return FStatisticQuantile.from_sums_of_squares(
+            explained - baseline[0], df1, 1 - explained, df2
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,7 +260,7 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     significant = [
         (c, r)
         for c in candidates
-        if (r := _f_ratio_if_significant(fit, c, groups, alpha)) is not None
+        if (r := _f_inflation_if_significant(fit, c, groups, alpha)) is not None
     ]
     units = [(candidate, ratio) for candidate, ratio in significant if not candidate.factors]
     # Levels that are only the cells of the model's factors limit the result, but are no fault.
@@ -273,7 +277,7 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         # A column that repeats within the groups may hold types of cells.
         donors = _find_donor_column(matrix.described_by)
         if donors is not None or is_named_like_cell_types(unit.name):
-            return (_warn_of_unmerged_cells(unit.name, donors, len(groups)),)
+            return (_warn_of_cells_as_samples(unit.name, donors, len(groups)),)
     count, is_part = int(unit.levels.max()) + 1, is_derived_from_sample_names(unit.name)
     unit_text = repr(unit.name) + (
         f", the part {unit.example!r} of the {unit.name[:-1]}s," if is_part else ""
@@ -306,7 +310,7 @@ def _find_donor_column(sheet: pd.DataFrame) -> str | None:
     return None
 
 
-def _warn_of_unmerged_cells(type_column: str, donor_column: str | None, n_rows: int) -> Caveat:
+def _warn_of_cells_as_samples(type_column: str, donor_column: str | None, n_rows: int) -> Caveat:
     """Warn that the rows are single cells and not independent samples, and return the caveat.
 
     The advice is to merge them by donor. Merging by cell type would leave each donor in every
@@ -320,8 +324,8 @@ def _warn_of_unmerged_cells(type_column: str, donor_column: str | None, n_rows: 
     return warn_and_return_caveat(
         f"the {n_rows:,} rows are not independent samples: the tested effect varies between the "
         f"levels of {type_column!r} far more than chance has it, as it does among the cells of a "
-        f"few donors. Merge them with {merge}, and add {option('per', type_column)} to test each "
-        "level alone"
+        f"few donors. Merge them with {merge}, and add {option('per', type_column)} to test "
+        "each level alone"
     )
 
 
@@ -352,7 +356,7 @@ def _fit_subset_of_hypotheses(matrix: Matrix, model: Model) -> _ModelResiduals |
 
     Return None with fewer than 3 residual df, or if no hypothesis has residual variance.
     """
-    residuals = model.residuals(rescaled_varying_rows(matrix.filled_probe))
+    residuals = model.residuals(rescaled_varying_hypotheses(matrix.filled_probe))
     lengths = np.linalg.norm(residuals, axis=1)
     if model.df < 3 or not (lengths > 1e-9).any():
         return None
@@ -415,13 +419,15 @@ def _find_covariate_factors(sheet: pd.DataFrame, model: Model, groups: Array) ->
         indicators = 1.0 * (codes == np.arange(codes.max() + 1)[:, None])
         is_fitted = np.abs(model.residuals(indicators)).max() < 1e-6
         is_in_blocks = np.abs(subtract_block_means(indicators, model.blocks)).max() < 1e-6
-        is_nested = _is_determined_by(groups, codes) or _is_determined_by(codes, groups)
+        is_nested = _are_levels_determined_by_columns(
+            groups, codes
+        ) or _are_levels_determined_by_columns(codes, groups)
         if is_fitted and not is_in_blocks and not is_nested:
             factors[str(name)] = codes
     return factors
 
 
-def _is_determined_by(levels: Array, *columns: Array) -> bool:
+def _are_levels_determined_by_columns(levels: Array, *columns: Array) -> bool:
     """Return whether samples that agree in all the `columns` always agree in `levels` too."""
     return len(set(zip(*columns, strict=True))) == len(set(zip(*columns, levels, strict=True)))
 
@@ -437,12 +443,14 @@ def _find_factors_defining_levels(
     max_levels_in_group = max(
         len(np.unique(levels[groups == group])) for group in np.unique(groups)
     )
-    if max_levels_in_group >= MIN_LEVELS_OF_SUBJECTS or not _is_determined_by(
+    if max_levels_in_group >= MIN_LEVELS_OF_SUBJECTS or not _are_levels_determined_by_columns(
         levels, groups, *factors.values()
     ):
         return ()
     sufficient_factors = [
-        name for name, codes in factors.items() if _is_determined_by(levels, groups, codes)
+        name
+        for name, codes in factors.items()
+        if _are_levels_determined_by_columns(levels, groups, codes)
     ]
     return tuple(sufficient_factors[:1] or factors)
 
@@ -481,7 +489,7 @@ def _levels_subdivide_groups(levels: Array, groups: Array) -> bool:
     return bool(has_repeats and in_one_level < _MAX_SHARE_OF_PAIRS_IN_ONE_LEVEL)
 
 
-def _f_ratio_if_significant(
+def _f_inflation_if_significant(
     fit: _ModelResiduals, candidate: _CandidateGrouping, groups: Array, alpha: float
 ) -> float | None:
     """Return how many times more than chance a grouping explains, or None if that is not clear.
@@ -491,10 +499,10 @@ def _f_ratio_if_significant(
     whose strictness `alpha` sets. Where few permutations exist, a very high ratio is enough.
     """
 
-    def median_f_after_permuting(permutation: Array) -> MedianF:
+    def median_f_after_permuting(permutation: Array) -> FStatisticQuantile:
         """Return the grouping's median F statistic after permuting its levels among the samples."""
         uncrossed = candidate.uncrossed_levels
-        return fit.median_f(
+        return fit.median_f_of_added_factor(
             candidate.levels[permutation],
             (0.0, 0) if uncrossed is None else fit.extra_sum_of_squares(uncrossed[permutation]),
         )

@@ -6,7 +6,7 @@ from scipy import special
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_as_interpretation_caveat
-from posthoc.samples._matrix import Matrix, is_varying, rescaled_varying_rows
+from posthoc.samples._matrix import Matrix, mask_varying_hypotheses, rescaled_varying_hypotheses
 
 VALUE_KINDS = {
     "counts": "counts",
@@ -74,7 +74,7 @@ def are_counts(matrix: Matrix) -> bool:
     if matrix.kind is not None or matrix.geometry is not None:
         return matrix.kind in COUNT_KINDS
     return may_be_counts(matrix) and (
-        _has_enough_rows_for_genes(matrix) or _reaches_low_counts(matrix)
+        _has_enough_hypotheses_to_normalise(matrix) or _has_some_low_counts(matrix)
     )
 
 
@@ -96,18 +96,18 @@ def _has_count_like_variation(matrix: Matrix) -> bool:
     )
 
 
-def _reaches_low_counts(matrix: Matrix) -> bool:
+def _has_some_low_counts(matrix: Matrix) -> bool:
     """Return whether the 5% quantile of the values is under 30, as it is among read counts."""
     return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _MIN_LARGEST_COUNT)
 
 
-def _has_enough_rows_for_genes(matrix: Matrix) -> bool:
+def _has_enough_hypotheses_to_normalise(matrix: Matrix) -> bool:
     """Return whether there are enough hypotheses to be a library's genes, and to normalise on.
 
     That takes 200, or 100 if some values are as small as low counts.
     """
     m = matrix.shape[1]
-    return m >= _MIN_GENES or (2 * m >= _MIN_GENES and _reaches_low_counts(matrix))
+    return m >= _MIN_GENES or (2 * m >= _MIN_GENES and _has_some_low_counts(matrix))
 
 
 def may_be_counts(matrix: Matrix) -> bool:
@@ -117,10 +117,10 @@ def may_be_counts(matrix: Matrix) -> bool:
     """
     values = matrix.probe
     is_whole = values.size and values.min() >= 0 and (values == np.floor(values)).all()
-    return bool(is_whole) and not _are_percentages(values)
+    return bool(is_whole) and not _look_like_percentages(values)
 
 
-def _are_percentages(values: Array) -> bool:
+def _look_like_percentages(values: Array) -> bool:
     """Return whether whole numbers look like percentages, which run up to 100 and stop.
 
     Counts thin out towards their largest value instead.
@@ -146,7 +146,7 @@ def looks_unlogged(matrix: Matrix) -> bool:
     They must be non-negative and reach over 50, with a spread that grows with the row's mean. Brain
     maps and values with a known unit never count.
     """
-    values = matrix.probe[is_varying(matrix.probe)]
+    values = matrix.probe[mask_varying_hypotheses(matrix.probe)]
     if (
         matrix.unit
         or matrix.geometry is not None
@@ -182,24 +182,24 @@ def infer_value_kind(matrix: Matrix) -> str:
         or (has_gaps and np.quantile(positive, 0.01) > _MIN_INTENSITY)
     ):
         return "intensities"
-    if not _has_enough_rows_for_genes(matrix):
+    if not _has_enough_hypotheses_to_normalise(matrix):
         has_fractions = (positive != np.floor(positive)).any()
-        return "tpm" if is_wide and has_fractions and _reaches_low_counts(matrix) else "log"
+        return "tpm" if is_wide and has_fractions and _has_some_low_counts(matrix) else "log"
     whole_share = (positive == np.floor(positive)).mean()
     if whole_share == 1:
-        is_count = positive.max() >= _MIN_LARGEST_COUNT and not _are_percentages(matrix.probe)
+        is_count = positive.max() >= _MIN_LARGEST_COUNT and not _look_like_percentages(matrix.probe)
         return "counts" if is_count else "log"
     if not is_wide:
         return "log"
     are_reads = (
         whole_share > _MIN_WHOLE_SHARE_OF_ESTIMATED_COUNTS
         or _range_of_totals_if_depth_differs(matrix, _MIN_DEPTH_RATIO)
-        or _are_scaled_counts(matrix)
+        or _look_like_normalised_counts(matrix)
     )
     return "estimated-counts" if are_reads else "tpm"
 
 
-def _are_scaled_counts(matrix: Matrix) -> bool:
+def _look_like_normalised_counts(matrix: Matrix) -> bool:
     """Return whether the values look like counts divided by size factors, as DESeq2 gives them.
 
     Their totals are library sizes, whereas those of TPM are a million each.
@@ -228,7 +228,7 @@ def _range_of_totals_if_depth_differs(
     The values must rise and fall together across samples, and the totals must differ by
     `min_ratio`.
     """
-    n, values = matrix.shape[0], rescaled_varying_rows(matrix.probe)
+    n, values = matrix.shape[0], rescaled_varying_hypotheses(matrix.probe)
     if len(values) < 2:
         return None
     # For independent rows, the samples' summed z scores would give about a χ² on n − 1 df.
@@ -280,7 +280,7 @@ def warn_of_missing_value_code(matrix: Matrix) -> Caveats:
     return (warn_and_return_caveat(text),)
 
 
-def warn_of_incomparable_values(matrix: Matrix) -> Caveats:
+def warn_of_unnormalised_values(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if the values are raw counts or intensities of unequal depth.
 
     A code for "not measured", such as many exact zeros, is warned of instead if there is one.
@@ -305,7 +305,9 @@ def warn_of_incomparable_values(matrix: Matrix) -> Caveats:
         f"them {remedy}"
     )
     is_sure = matrix.kind is not None or kind == "intensities"
-    is_sure = is_sure or (_has_enough_rows_for_genes(matrix) and _reaches_low_counts(matrix))
+    is_sure = is_sure or (
+        _has_enough_hypotheses_to_normalise(matrix) and _has_some_low_counts(matrix)
+    )
     return (warn_and_return_caveat(text) if is_sure else warn_as_interpretation_caveat(text),)
 
 
@@ -314,7 +316,7 @@ def warn_if_all_one_sign(matrix: Matrix) -> Caveats:
 
     Call this before testing a mean against 0, which such values would always reject.
     """
-    values = matrix.probe[is_varying(matrix.probe)]
+    values = matrix.probe[mask_varying_hypotheses(matrix.probe)]
     if len(values) < _MIN_VARYING_ROWS or values.min() < 0 < values.max():
         return ()
     text = (

@@ -10,7 +10,7 @@ from posthoc._types import Array
 
 
 @dataclass(frozen=True, eq=False)
-class BlockProjection:
+class BlockEffectRemover:
     """A projection that removes block effects. Without `blocks`, it changes nothing.
 
     It subtracts each block's mean. If `contrasts` is given, the blocks are subjects, and it keeps
@@ -26,7 +26,7 @@ class BlockProjection:
     contrasts: Array | None = None
 
     @classmethod
-    def from_blocks(cls, blocks: Array) -> "BlockProjection":
+    def from_blocks(cls, blocks: Array) -> "BlockEffectRemover":
         """Return the projection that centres the values within these blocks.
 
         Pairs are represented by their differences, which makes gaps and weights simple.
@@ -51,7 +51,7 @@ class BlockProjection:
         """
         if self.blocks is None:
             return
-        project = kernels.projections.project_in_blocks
+        project = kernels.projections.add_scaled_block_projections
         if self.contrasts is None:
             vectors = np.ones(len(self.blocks)) if roots is None else roots
             # The factor −1 subtracts each block's weighted mean from the values themselves.
@@ -87,7 +87,7 @@ class BlockProjection:
             roots**2, totals, out=np.zeros(roots.shape), where=totals > 0
         )
 
-    def is_usable_value(self, values: Array) -> Array:
+    def mask_usable_values(self, values: Array) -> Array:
         """Return a mask of the entries of `values` (rows × samples) that can enter a fit.
 
         NaN cannot. With `contrasts`, a NaN in a subject's contrast rules out all of that subject's

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from posthoc.stats._moderation import PRIOR_DESCRIPTIONS
     from posthoc.stats._one_sample import match_and_check_pairs, one_sample, run_paired_test
     from posthoc.stats._stored_null import stored_null
-    from posthoc.stats._stored_rows import block_slices
+    from posthoc.stats._stored_rows import submatrix_slices
     from posthoc.stats._supports import (
         SUPPORT_POINT_TOLERANCE,
         DiscreteTest,
@@ -33,8 +33,8 @@ if TYPE_CHECKING:
         TestResult,
         attach_wording_and_caveats,
         count_possible_draws,
-        exclude_faint_voxels,
         has_stored_draws,
+        infinite_errors_at_faint_voxels,
         name_and_assumption_of,
         null_distribution_of,
         sample_weights_of,
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
         ContrastRequest,
         contrast_texts_or_default,
         parse_contrast,
-        variables_with_named_levels,
+        variables_compared_by_level,
     )
     from posthoc.stats.design._draws import (
         count_arrangements_tied_with_observed,

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from posthoc import kernels
-from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_numbers
+from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_count_array
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, align_to_labels
@@ -24,7 +24,7 @@ _KERNEL_SIDE_BY_ALTERNATIVE = {
 }
 
 
-def _exact_pvalues(
+def _exact_pvalues_and_null_distributions(
     observed_counts: Array, parameters: Array, is_binomial: bool, alternative: str, mid_p: bool
 ) -> tuple[Array, DiscreteNullDistributions]:
     """Return the exact p-value of each observed count, and the p-values' null distributions.
@@ -40,7 +40,7 @@ def _exact_pvalues(
     )
     distribution_of_test = distribution_of_test.ravel()
     # The outcomes of all the distinct distributions lie end to end, each from its offset.
-    first_outcomes, n_outcomes = kernels.discrete.outcome_ranges_without_underflow(
+    first_outcomes, n_outcomes = kernels.discrete.lowest_outcomes_and_outcome_counts(
         parameters, is_binomial
     )
     offsets = np.concatenate([[0], np.cumsum(n_outcomes)])
@@ -92,14 +92,14 @@ def fisher_exact(
     >>> ph.fisher_exact([[[3, 0], [0, 3]], [[1, 2], [2, 1]]]).pvalue.round(3).tolist()
     [0.1, 1.0]
     """
-    counts = check_whole_numbers(tables, "tables")
+    counts = check_count_array(tables, "tables")
     if counts.shape[1:] not in ((2, 2), (4,)):
         raise InputError(f"tables must be m × 2 × 2 or m × 4; got shape {counts.shape}")
     a, b, c, d = counts.reshape(-1, 4).T
     # Rows and columns can swap roles, so sorting the margins lets more tables share a support.
     draws, successes = np.minimum(a + b, a + c), np.maximum(a + b, a + c)
     parameters = np.column_stack([draws, successes, a + b + c + d - successes])
-    p, supports = _exact_pvalues(a, parameters, False, alternative, mid_p)
+    p, supports = _exact_pvalues_and_null_distributions(a, parameters, False, alternative, mid_p)
     with np.errstate(divide="ignore", invalid="ignore"):
         odds = (1.0 * a * d) / (1.0 * b * c)
     effects = np.log((a + 0.5) * (d + 0.5) / ((b + 0.5) * (c + 0.5)))
@@ -152,7 +152,7 @@ def binomial(
     """
     labels = successes.index.copy() if isinstance(successes, pd.Series) else None
     trials, p = align_to_labels(trials, labels, "trials"), align_to_labels(p, labels, "p")
-    counts = check_whole_numbers(successes, "successes"), check_whole_numbers(trials, "trials")
+    counts = check_count_array(successes, "successes"), check_count_array(trials, "trials")
     try:
         x, n, probability = np.broadcast_arrays(
             np.atleast_1d(counts[0]), counts[1], as_floats(p, "p")
@@ -166,7 +166,7 @@ def binomial(
         raise InputError(f"successes cannot exceed trials, but entry {i} has {x[i]} of {n[i]}")
     if not ((probability > 0) & (probability < 1)).all():
         raise InputError("p, the success probability, must be strictly between 0 and 1")
-    pvalues, supports = _exact_pvalues(
+    pvalues, supports = _exact_pvalues_and_null_distributions(
         x, np.column_stack([n, probability, 0 * n]), True, alternative, mid_p
     )
     with np.errstate(invalid="ignore"):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.samples import BlockProjection
+from posthoc.samples import BlockEffectRemover
 
 
 class TransformationGroup(Protocol):
@@ -31,7 +31,7 @@ class TransformationGroup(Protocol):
     def enumerate_all(self) -> Array:
         """Return every distinct transformation once."""
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def identity_and_random_draws(self, rng: np.random.Generator, size: int) -> Array:
         """Return the identity, followed by `size` − 1 random transformations."""
 
     def check_user_draws(self, user_draws: ArrayLike) -> Array:
@@ -40,7 +40,7 @@ class TransformationGroup(Protocol):
     def count_ties_with_identity(self, draws: Array) -> int:
         """Count the draws that, like the identity, give the observed p-values on any data."""
 
-    def mask_rows_made_constant(self, values: Array) -> Array:
+    def mask_hypotheses_made_constant(self, values: Array) -> Array:
         """Return a mask of the rows that some draw makes constant within each group of samples.
 
         `values` is hypotheses × samples. Such a row has no residual variance under that draw.
@@ -87,7 +87,7 @@ class SignFlips:
     def enumerate_all(self) -> Array:
         return np.array(list(itertools.product((1, -1), repeat=self.n)), np.int8)
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def identity_and_random_draws(self, rng: np.random.Generator, size: int) -> Array:
         signs = 1 - 2 * rng.integers(2, size=(size - 1, self.n), dtype=np.int8)
         return np.concatenate([self.identity(), signs])
 
@@ -101,7 +101,7 @@ class SignFlips:
         sums = draws.sum(axis=1)
         return int(((np.abs(sums) if self.two_sided else sums) == self.n).sum())
 
-    def mask_rows_made_constant(self, values: Array) -> Array:
+    def mask_hypotheses_made_constant(self, values: Array) -> Array:
         return np.ptp(np.abs(values), axis=1) == 0
 
 
@@ -119,7 +119,7 @@ class Relabellings:
     is_swap_symmetric: bool = False
 
     def _samples_by_block(self) -> list[Array]:
-        return BlockProjection(self.blocks).samples_by_block
+        return BlockEffectRemover(self.blocks).samples_by_block
 
     def size(self) -> int:
         # The product, over the blocks, of the multinomial coefficient of their labels.
@@ -136,7 +136,7 @@ class Relabellings:
     def enumerate_all(self) -> Array:
         rows = self.identity()
         for samples in self._samples_by_block():
-            arrangements = np.array(list(self._distinct_label_arrangements(samples)))
+            arrangements = np.array(list(self._permutations_with_distinct_labellings(samples)))
             # Cross the arrangements of the earlier blocks with those of this one.
             rows = np.repeat(rows, len(arrangements), axis=0)
             rows[:, samples] = np.tile(arrangements, (len(rows) // len(arrangements), 1))
@@ -144,7 +144,7 @@ class Relabellings:
         is_rearranged = (self.label_codes[rows] != self.label_codes).any(axis=1)
         return np.concatenate([self.identity(), rows[is_rearranged]])
 
-    def _distinct_label_arrangements(self, samples: Array) -> Iterator[Array]:
+    def _permutations_with_distinct_labellings(self, samples: Array) -> Iterator[Array]:
         """Yield one permutation of `samples` for each distinct arrangement of their labels."""
         codes = self.label_codes[samples]
         samples_by_label = [samples[codes == code] for code in np.unique(codes)]
@@ -162,7 +162,7 @@ class Relabellings:
                 filled[list(positions)] = samples_by_label[n_labels_placed]
                 pending.append((filled, n_labels_placed + 1))
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def identity_and_random_draws(self, rng: np.random.Generator, size: int) -> Array:
         rows = np.repeat(self.identity(), size, axis=0)
         for samples in self._samples_by_block():
             rows[1:, samples] = rng.permuted(rows[1:, samples], axis=1)
@@ -197,7 +197,7 @@ class Relabellings:
             ).sum()
         )
 
-    def mask_rows_made_constant(self, values: Array) -> Array:
+    def mask_hypotheses_made_constant(self, values: Array) -> Array:
         # Both groups can be constant only if a row takes two values, as often as the groups' sizes.
         n_at_min, n_at_max = (
             (values == extreme(values, 1, keepdims=True)).sum(axis=1)
@@ -228,7 +228,7 @@ class BootstrapResamples:
     def enumerate_all(self) -> Array:
         raise NotImplementedError
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def identity_and_random_draws(self, rng: np.random.Generator, size: int) -> Array:
         rows = np.repeat(self.identity(), size, axis=0)
         for samples in map(np.flatnonzero, (self.in_first, ~self.in_first)):
             rows[1:, samples] = rng.choice(samples, (size - 1, len(samples)))
@@ -249,7 +249,7 @@ class BootstrapResamples:
     def count_ties_with_identity(self, draws: Array) -> int:
         return 1
 
-    def mask_rows_made_constant(self, values: Array) -> Array:
+    def mask_hypotheses_made_constant(self, values: Array) -> Array:
         return np.zeros(len(values), bool)
 
 
@@ -265,20 +265,22 @@ class BlockSignFlips:
     two_sided: bool
 
     @property
-    def _one_sign_per_block(self) -> SignFlips:
+    def _block_level_sign_flips(self) -> SignFlips:
         return SignFlips(int(self.within.blocks.max()) + 1, self.two_sided)
 
     def size(self) -> int:
-        return self._one_sign_per_block.size()
+        return self._block_level_sign_flips.size()
 
     def identity(self) -> Array:
-        return self._one_sign_per_block.identity().take(self.within.blocks, axis=1)
+        return self._block_level_sign_flips.identity().take(self.within.blocks, axis=1)
 
     def enumerate_all(self) -> Array:
-        return self._one_sign_per_block.enumerate_all().take(self.within.blocks, axis=1)
+        return self._block_level_sign_flips.enumerate_all().take(self.within.blocks, axis=1)
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return self._one_sign_per_block.draw(rng, size).take(self.within.blocks, axis=1)
+    def identity_and_random_draws(self, rng: np.random.Generator, size: int) -> Array:
+        return self._block_level_sign_flips.identity_and_random_draws(rng, size).take(
+            self.within.blocks, axis=1
+        )
 
     def check_user_draws(self, user_draws: ArrayLike) -> Array:
         blocks = self.within.blocks
@@ -287,7 +289,7 @@ class BlockSignFlips:
         if (np.abs(rows) != 1).any():
             return self.within.check_user_draws(rows)
         # Read each block's sign from its first sample, and require the others to agree.
-        signs = self._one_sign_per_block.check_user_draws(
+        signs = self._block_level_sign_flips.check_user_draws(
             rows[:, np.unique(blocks, return_index=True)[1]]
         )
         _refuse_bad_draws(
@@ -301,5 +303,5 @@ class BlockSignFlips:
             return self.within.count_ties_with_identity(draws)
         return SignFlips(draws.shape[1], self.two_sided).count_ties_with_identity(draws)
 
-    def mask_rows_made_constant(self, values: Array) -> Array:
+    def mask_hypotheses_made_constant(self, values: Array) -> Array:
         return np.zeros(len(values), bool)

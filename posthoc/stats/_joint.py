@@ -15,13 +15,13 @@ from posthoc.hypotheses import (
     concatenate_contrasts,
     hypotheses_from,
     hypotheses_with_input_caveats,
-    standard_errors_from_table,
+    table_standard_errors_or_reason,
 )
 from posthoc.stats._test import (
     JointNull,
     PermutationNull,
     TestResult,
-    exclude_faint_voxels,
+    infinite_errors_at_faint_voxels,
     name_and_assumption_of,
     null_distribution_of,
     standalone_test_of,
@@ -81,9 +81,11 @@ def _hypotheses_with_standard_errors(results: PValues) -> Hypotheses:
     """
     hypotheses = hypotheses_with_input_caveats(results)
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
-        return replace(hypotheses, errors=standard_errors_from_table(results))
+        return replace(hypotheses, errors=table_standard_errors_or_reason(results))
     if isinstance(results, TestResult) and not isinstance(hypotheses.errors, str | None):
-        return replace(hypotheses, errors=exclude_faint_voxels(results, hypotheses.errors))
+        return replace(
+            hypotheses, errors=infinite_errors_at_faint_voxels(results, hypotheses.errors)
+        )
     return hypotheses
 
 

@@ -12,10 +12,10 @@ from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, PValueOrigin, hypotheses_from
 from posthoc.stats._stored_checks import (
     ENOUGH_DISTINCT_DRAWS,
+    draw_fingerprints,
     evenly_spaced_positions,
     has_many_distinct_values,
-    row_fingerprints,
-    rows_equal_to_observed,
+    mask_draws_equal_to_observed,
 )
 from posthoc.stats._test import NullSampler, TestResult
 
@@ -74,7 +74,7 @@ class RepeatedDrawsCheck:
     """
 
     def __init__(self, hypotheses: Hypotheses, n_batches: int) -> None:
-        tested = np.flatnonzero(hypotheses.tested)
+        tested = np.flatnonzero(hypotheses.is_tested)
         self._checked_columns, self._n_batches = (
             tested[evenly_spaced_positions(len(tested))],
             n_batches,
@@ -93,11 +93,13 @@ class RepeatedDrawsCheck:
         if not self._needs_check:
             return
         draws_subset = batch[:, self._checked_columns]
-        self._fingerprints_by_batch.append(row_fingerprints(draws_subset))
+        self._fingerprints_by_batch.append(draw_fingerprints(draws_subset))
         self._are_continuous &= has_many_distinct_values(draws_subset[0])
-        self._has_observed_row |= bool(rows_equal_to_observed(draws_subset, self._observed).any())
+        self._has_observed_row |= bool(
+            mask_draws_equal_to_observed(draws_subset, self._observed).any()
+        )
         if len(self._fingerprints_by_batch) == self._n_batches and (
-            self._do_batches_repeat_the_first() or self._do_few_draws_keep_recurring()
+            self._do_batches_repeat_the_first() or self._is_cycling_among_few_draws()
         ):
             rows = np.concatenate(self._fingerprints_by_batch)
             raise InputError(
@@ -117,7 +119,7 @@ class RepeatedDrawsCheck:
         varies = self._are_continuous or len(np.unique(first)) > 1
         return is_same and varies and sum(map(len, later)) > 1
 
-    def _do_few_draws_keep_recurring(self) -> bool:
+    def _is_cycling_among_few_draws(self) -> bool:
         """Return whether the sampler keeps repeating a few draws, and never the observed p-values.
 
         That means under 200 distinct draws, which come at least five times each on average. Only

@@ -12,8 +12,8 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._inputs import Contrast, DesignLike, MatrixLike, PerSample
-from posthoc.hypotheses import StandardErrors, hypotheses_from
-from posthoc.samples import aligned_sample_column, as_matrix, estimate_sample_weights
+from posthoc.hypotheses import EstimatesWithStandardErrors, hypotheses_from
+from posthoc.samples import aligned_sample_series, as_matrix, estimate_sample_weights
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._linear_tests import (
     describe_block_restriction,
@@ -23,7 +23,7 @@ from posthoc.stats._linear_tests import (
 )
 from posthoc.stats._test import TestResult, name_and_assumption_of, null_distribution_of
 from posthoc.stats._two_sample import block_codes
-from posthoc.stats.design._columns import fit_contrast_on_columns
+from posthoc.stats.design._columns import fit_contrast_on_design_matrix
 
 
 def correlation(
@@ -75,13 +75,15 @@ def correlation(
     [0.8]
     """
     matrix = as_matrix(X, skip_missing)
-    values = as_floats(aligned_sample_column(matrix, y, "y"), "y")
+    values = as_floats(aligned_sample_series(matrix, y, "y"), "y")
     if len(values) < 3 or not np.isfinite(values).all() or np.ptp(values) == 0:
         raise InputError("y must be finite and not constant, with at least 3 samples")
     check_choice(alternative, "alternative", ALTERNATIVES)
     # The blocks restrict the permutations, and are not in the fit.
     block_ids = block_codes(matrix, blocks)
-    fit = fit_contrast_on_columns(pd.DataFrame({"y": values - values.mean()}), "y", 0 * block_ids)
+    fit = fit_contrast_on_design_matrix(
+        pd.DataFrame({"y": values - values.mean()}), "y", 0 * block_ids
+    )
     codes = fit.model.design_row_codes
     group = Relabellings(codes, block_ids, alternative == "two-sided" and codes.max() == 1)
     assumption = (
@@ -92,7 +94,9 @@ def correlation(
     # Keep the model with blocks too, to check that their samples are exchangeable.
     if block_ids.any():
         with suppress(InputError):  # y need not vary within the blocks
-            fit_in_blocks = fit_contrast_on_columns(pd.DataFrame({"y": values}), "y", block_ids)
+            fit_in_blocks = fit_contrast_on_design_matrix(
+                pd.DataFrame({"y": values}), "y", block_ids
+            )
             fit = replace(
                 fit, model_if_blocks_may_be_subjects=fit_in_blocks.model_if_blocks_may_be_subjects
             )
@@ -101,12 +105,15 @@ def correlation(
         matrix, fit, group, alternative, ("Pearson correlation test", assumption), weights
     )
     # Report r in place of the slope and its t: r = t / sqrt(df + t²).
-    t, df = np.asarray(test.statistic), cast(StandardErrors, hypotheses_from(test).errors).df
+    t, df = (
+        np.asarray(test.statistic),
+        cast(EstimatesWithStandardErrors, hypotheses_from(test).errors).df,
+    )
     why_no_sizes = (
         "a correlation has no standard error that holds at every size; test a slope for sizes"
     )
     sign_errors, r = (
-        StandardErrors.for_signs_only(t, df, why_no_sizes),
+        EstimatesWithStandardErrors.for_signs_only(t, df, why_no_sizes),
         np.sin(np.arctan(t / np.sqrt(df))),
     )
     hypotheses = replace(hypotheses_from(test), effects=r, errors=sign_errors)
@@ -196,6 +203,6 @@ def linear_model(
         design = matrix.sheet[design]
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
     fit = with_weights_unless_equal_spreads(
-        fit_contrast_on_columns(frame, contrast, block_codes(matrix, blocks)), spreads
+        fit_contrast_on_design_matrix(frame, contrast, block_codes(matrix, blocks)), spreads
     )
     return run_contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

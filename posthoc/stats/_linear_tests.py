@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, note, suppress_messages
+from posthoc._errors import InputError, log_note, suppress_messages
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, PValueOrigin
@@ -20,21 +20,30 @@ from posthoc.samples import (
     merge_samples_by_code,
     subtract_null_value,
     warn_if_all_one_sign,
-    warn_if_rows_picked_by_variance,
+    warn_if_selected_by_variance,
     warn_of_faint_voxels,
-    warn_of_incomparable_values,
     warn_of_noisy_hypotheses,
     warn_of_unequal_noise,
+    warn_of_unnormalised_values,
 )
 from posthoc.stats._groups import BlockSignFlips, Relabellings, SignFlips, TransformationGroup
-from posthoc.stats._moderation import VariancePrior, fit_variance_prior, residual_variances
-from posthoc.stats._pseudoreplication import (
-    check_exchangeable_within_blocks,
-    check_pseudoreplication,
-    check_single_subject_group,
-    sphericity_caveats,
+from posthoc.stats._moderation import (
+    VariancePrior,
+    fit_variance_prior,
+    means_residual_variances_and_df,
 )
-from posthoc.stats._test import PermutationNull, TestResult, attach_standalone_test, run_test
+from posthoc.stats._pseudoreplication import (
+    sphericity_caveats,
+    warn_if_averaging_over_subjects,
+    warn_of_one_subject_group,
+    warn_unless_exchangeable_within_blocks,
+)
+from posthoc.stats._test import (
+    PermutationNull,
+    TestResult,
+    attach_standalone_test,
+    run_test_on_all_hypotheses,
+)
 from posthoc.stats._ties import heavy_ties_caveats
 from posthoc.stats.design._draws import permutation_groups_of
 from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, ContrastFit
@@ -68,8 +77,8 @@ def run_contrast_tests(
     check_choice(alternative, option("alternative"), ALTERNATIVES)
     if alternative != "two-sided" and any(fit.model.n_tested > 1 for fit in fits):
         raise InputError(
-            f"{option('alternative')} must be two-sided for an F test, which has no direction; "
-            "compare two levels, or leave it out"
+            f"{option('alternative')} must be two-sided for an F test, which has no "
+            "direction; compare two levels, or leave it out"
         )
     if matrix.tests_gaps:  # Freedman-Lane would move residuals into the gaps
         fits = [replace(fit, scheme=SMITH) for fit in fits]
@@ -78,7 +87,7 @@ def run_contrast_tests(
         fits, permutation_groups_of(fits, alternative == "two-sided"), strict=True
     ):
         rows = samples_or_subject_means(fit, matrix)
-        fit = _with_sphericity_correction(rows, fit, moderate)
+        fit = _with_sphericity_correction_if_needed(rows, fit, moderate)
         weights = estimate_sample_weights(rows, fit.model) if fit.is_weighted else None
         # Contrasts on the same rows share their residuals, and so their prior, unless each has
         # its own error term or weights.
@@ -106,7 +115,7 @@ def run_contrast_tests(
     return tests
 
 
-def _with_sphericity_correction(
+def _with_sphericity_correction_if_needed(
     matrix: Matrix, fit: ContrastFit, moderate: str | None
 ) -> ContrastFit:
     """Return the fit, with a Greenhouse-Geisser correction if it needs one.
@@ -136,7 +145,7 @@ def samples_or_subject_means(fit: ContrastFit, matrix: Matrix) -> Matrix:
     # Check the original values, since averaging them hides what kind of data they are.
     caveats = (
         *matrix.caveats,
-        *(warn_of_incomparable_values(matrix) if fit.model.has_constant else ()),
+        *(warn_of_unnormalised_values(matrix) if fit.model.has_constant else ()),
     )
     means = merge_samples_by_code(matrix, fit.subject_of_sample, fit.subjects, "subject", mean=True)
     return replace(means, kind="log", caveats=caveats)
@@ -170,11 +179,11 @@ def run_linear_test(
     def find_caveats() -> Caveats:
         """Run the checks on this design and its data, and return their caveats."""
         caveats = (
-            check_pseudoreplication(matrix, fit)
-            + check_exchangeable_within_blocks(matrix, fit)
-            + check_single_subject_group(model)
+            warn_if_averaging_over_subjects(matrix, fit)
+            + warn_unless_exchangeable_within_blocks(matrix, fit)
+            + warn_of_one_subject_group(model)
         )
-        caveats += _check_samples_and_noise(matrix, fit, alternative, prior)
+        caveats += _warn_of_data_faults(matrix, fit, alternative, prior)
         caveats += sphericity_caveats(matrix, model)
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)
@@ -194,14 +203,14 @@ def run_linear_test(
         name += f", corrected for sphericity by Greenhouse-Geisser (ε = {model.sphericity:.2f})"
     if matrix.tests_gaps:
         assumption += "; each hypothesis is tested on the samples that have a value for it"
-    return run_test(
+    return run_test_on_all_hypotheses(
         null,
         null.effect_weights,
         name=f"{name} ({alternative})",
         assumption=assumption,
         alternative=alternative,
         is_t=model.n_tested == 1,
-        origin=_classify_test_and_layout(fit, group, prior),
+        origin=_pvalue_origin_of_fit(fit, group, prior),
         contrast=effect_description,
         find_caveats=find_caveats,
     )
@@ -236,7 +245,7 @@ def _build_permutation_null(
     )
     screen: Callable[..., Screen] = WeightedScreen
     if matrix.tests_gaps:
-        df = residual_variances(matrix, model, weights)[2].astype(int)
+        df = means_residual_variances_and_df(matrix, model, weights)[2].astype(int)
         # Where the contrast cannot be estimated, its degrees of freedom went to the residuals.
         min_df = max(df.min(initial=model.df) - model.n_tested, 1)
         screen = partial(MissingValueScreen, df_range=range(min_df, model.df + 1))
@@ -272,7 +281,7 @@ def _should_also_flip_signs(model: Model) -> bool:
     return int(enters.sum()) >= _MIN_SAMPLES_FOR_SIGN_FLIPS
 
 
-def _check_samples_and_noise(
+def _warn_of_data_faults(
     matrix: Matrix, fit: ContrastFit, alternative: str, prior: VariancePrior | None
 ) -> Caveats:
     """Warn of faults in the data that threaten a linear model's test, and return the caveats.
@@ -282,12 +291,12 @@ def _check_samples_and_noise(
     """
     model = fit.model
     caveats = check_samples_for_caveats(matrix, model) + (
-        warn_if_rows_picked_by_variance(matrix) if prior else ()
+        warn_if_selected_by_variance(matrix) if prior else ()
     )
     if model.groups is None:
         return caveats
     if model.n_tested > 1 and 1 in model.group_sizes:
-        note(
+        log_note(
             "a level has one sample: any outlier that a permutation puts there looks like an "
             "effect, which can cost most of the bounds. Consider leaving it out beforehand"
         )
@@ -298,7 +307,7 @@ def _check_samples_and_noise(
     return caveats
 
 
-def _classify_test_and_layout(
+def _pvalue_origin_of_fit(
     fit: ContrastFit, group: TransformationGroup, prior: VariancePrior | None
 ) -> PValueOrigin:
     """Return a record of the kind of test and the group layout behind the fit's p-values."""

@@ -51,7 +51,7 @@ class VariancePrior:
         """The kind of test that this prior gives: "cautious", "capped" or "moderated"."""
         return self.kind if self.kind in ("cautious", "capped") else "moderated"
 
-    def pvalue_df(self, residual_df: Array | float) -> Any:
+    def moderated_degrees_of_freedom(self, residual_df: Array | float) -> Any:
         """Return the degrees of freedom on which a moderated statistic's p-value is computed.
 
         That is `residual_df` plus the prior's. The "cautious" test adds only half of the prior's,
@@ -94,7 +94,7 @@ def _natural_spline_basis(x: Array, knots: Array) -> Array:
     return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
 
 
-def residual_variances(
+def means_residual_variances_and_df(
     matrix: Matrix, model: Model, weights: Array | None
 ) -> tuple[Array, Array, Array]:
     """Return the mean, residual variance and residual degrees of freedom of each hypothesis.
@@ -110,7 +110,7 @@ def residual_variances(
         else WeightedLeastSquares(model.full_basis, model.block_projection, weights)
     )
 
-    def record_residual_squares(columns: Array, values: Array) -> None:
+    def store_means_squares_and_df(columns: Array, values: Array) -> None:
         """Store these columns' means, residual sums of squares and degrees of freedom.
 
         `values` is columns × samples.
@@ -122,14 +122,14 @@ def residual_variances(
         if model.has_constant:
             values -= means[columns, None]
         if fit is not None:
-            values, df_by_sample = fit.residuals(values)
+            values, df_by_sample = fit.residuals_and_their_df(values)
             df[columns] = df_by_sample.sum(axis=1).round()
         else:  # not by `model.residuals`, whose BLAS threads would fight ours for the cores
             model.block_projection.remove_block_effects_in_place(values)
             kernels.projections.project_out_basis(values, basis)
         sums_of_squares[columns] = np.einsum("ij,ij->i", values, values)
 
-    matrix.for_each_tile(record_residual_squares)
+    matrix.for_each_tile(store_means_squares_and_df)
     has_residual_df = df >= 1
     return (
         means[has_residual_df],
@@ -147,7 +147,7 @@ def fit_variance_prior(
     So the prior is fitted with εd, and its own degrees of freedom are then divided by ε, since the
     statistic uses d.
     """
-    means, variances, residual_df = residual_variances(matrix, model, weights)
+    means, variances, residual_df = means_residual_variances_and_df(matrix, model, weights)
     prior = _fit_prior_by_moments(means, variances, model.sphericity * residual_df, kind)
     return replace(prior, df=prior.df / model.sphericity)
 
@@ -162,8 +162,8 @@ def _fit_prior_by_moments(
     has_trend = check_choice(kind, option("moderate"), PRIOR_DESCRIPTIONS) != "constant"
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
-            f"{option('moderate')} borrows variance from other hypotheses, so it needs at least 3 "
-            "that vary, most of them with some residual variance"
+            f"{option('moderate')} borrows variance from other hypotheses, so it needs at "
+            "least 3 that vary, most of them with some residual variance"
         )
     half_dfs, df_index = np.unique(residual_df / 2, return_inverse=True)
     log_variances = np.log(

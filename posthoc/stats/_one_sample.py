@@ -26,7 +26,7 @@ from posthoc.samples import (
     warn_of_faint_voxels,
 )
 from posthoc.stats._groups import SignFlips
-from posthoc.stats._test import PermutationNull, TestResult, run_test
+from posthoc.stats._test import PermutationNull, TestResult, run_test_on_all_hypotheses
 from posthoc.stats.screens._signs import SignFlipScreen
 
 
@@ -106,7 +106,7 @@ def _run_sign_flip_test(
     if n < 2:
         raise InputError("X has one row; a one-sample test needs at least 2 samples, one a row")
     group = SignFlips(n, alternative == "two-sided")
-    return run_test(
+    return run_test_on_all_hypotheses(
         PermutationNull(matrix, group, partial(SignFlipScreen, alternative=alternative)),
         np.full(n, 1 / n),
         name=f"{name} ({alternative})",
@@ -133,8 +133,8 @@ def match_and_check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Arr
     if (counts != 1).any():
         raise InputError(
             f"the pairs {quote_examples(names[(counts != 1).any(axis=0)])} do not have exactly one "
-            f"sample in each group; leave them out with {option('skip_incomplete', True)}, or "
-            f"merge repeats with {option('pseudobulk')}"
+            f"sample in each group; leave them out with {option('skip_incomplete', True)}, "
+            f"or merge repeats with {option('pseudobulk')}"
         )
     first, second = (side[np.argsort(codes[side])] for side in sides)
     return first, second, pd.Index(names)
@@ -150,12 +150,12 @@ def run_paired_test(
     first, second, names = match_and_check_pairs(in_first, pairs)
     differences = np.empty((matrix.shape[1], len(names)))
 
-    def subtract_within_pairs(columns: Array, values: Array) -> None:
+    def store_pair_differences(columns: Array, values: Array) -> None:
         """Store these columns' differences within pairs. `values` is columns × samples."""
         values[~matrix.check_finite(values, columns)] = np.nan
         differences[columns] = values[:, first] - values[:, second]
 
-    matrix.for_each_tile(subtract_within_pairs)
+    matrix.for_each_tile(store_pair_differences)
     data = replace(matrix, data=differences.T, samples=names, sheet=None)
     # Check the original samples, since taking differences hides what kind of data they are.
     find_caveats = partial(

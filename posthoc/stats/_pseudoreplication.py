@@ -16,12 +16,12 @@ from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats, warn_and_return_caveat
 from posthoc.samples import (
     MIN_LEVELS_OF_SUBJECTS,
+    FStatisticQuantile,
     Matrix,
-    MedianF,
     Model,
     is_named_like_subjects,
     note_result_limited_to_levels,
-    rescaled_varying_rows,
+    rescaled_varying_hypotheses,
 )
 from posthoc.stats.design._fits import AveragedFactor, ContrastFit
 from posthoc.stats.design._subjects import greenhouse_geisser_epsilon, reduce_to_subject_contrasts
@@ -38,7 +38,7 @@ _MIN_HYPOTHESES_TO_CHECK_VISITS = 20  # a judgement: the check pools its evidenc
 _MIN_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 
 
-def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
+def warn_if_averaging_over_subjects(matrix: Matrix, fit: ContrastFit) -> Caveats:
     """Warn of pseudoreplication if the contrast is averaged over a factor that may be subjects.
 
     Return the caveat of that warning. If no factor looks like subjects, return caveats that the
@@ -53,7 +53,7 @@ def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
         may_be_subjects = factor.is_nested or factor.n_levels >= MIN_LEVELS_OF_SUBJECTS
         needs_data_check = may_be_subjects and not _FIXED_FACTOR_NAME.search(factor.name)
         if needs_data_check and (
-            ratio := _between_level_f_ratio_if_high(matrix, fit.model, factor)
+            ratio := _between_level_inflation_if_high(matrix, fit.model, factor)
         ):
             evidence = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
             return (_warn_of_pseudoreplication(fit, factor, evidence),)
@@ -62,7 +62,7 @@ def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
     return tuple(level_caveats)
 
 
-def _between_level_f_ratio_if_high(
+def _between_level_inflation_if_high(
     matrix: Matrix, model: Model, factor: AveragedFactor
 ) -> float | None:
     """Return how much more than by chance the contrast varies between the factor's levels.
@@ -70,8 +70,8 @@ def _between_level_f_ratio_if_high(
     That is the median F ratio over the hypotheses. Return None unless it is clearly high.
     """
     assert factor.variation_basis is not None
-    values = rescaled_varying_rows(matrix.filled_probe)
-    return _median_f_ratio_if_high(
+    values = rescaled_varying_hypotheses(matrix.filled_probe)
+    return _median_f_inflation_if_high(
         values @ factor.variation_basis.T,
         len(factor.variation_basis),
         model.residuals(values),
@@ -79,7 +79,7 @@ def _between_level_f_ratio_if_high(
     )
 
 
-def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -> float | None:
+def _median_f_inflation_if_high(between: Array, df1: int, errors: Array, df2: int) -> float | None:
     """Return the median F statistic as a multiple of its null median, if that is clearly high.
 
     The result is None unless the multiple is over 2, with a p-value under 0.01. `between` and
@@ -89,7 +89,9 @@ def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -
     between, errors = ((rows**2).sum(axis=1) for rows in (between, errors))
     if not (varies := errors > 1e-20).any():
         return None
-    median = MedianF.from_sums_of_squares(between[varies] / errors[varies], df1, np.ones(1), df2)
+    median = FStatisticQuantile.from_sums_of_squares(
+        between[varies] / errors[varies], df1, np.ones(1), df2
+    )
     is_high = (
         median.observed_to_expected_ratio > _HIGH_F_RATIO
         and median.rough_pvalue < _MAX_CHANCE_PROBABILITY
@@ -97,7 +99,7 @@ def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -
     return median.observed_to_expected_ratio if is_high else None
 
 
-def check_exchangeable_within_blocks(matrix: Matrix, fit: ContrastFit) -> Caveats:
+def warn_unless_exchangeable_within_blocks(matrix: Matrix, fit: ContrastFit) -> Caveats:
     """Warn, and return a caveat, if the samples within a block are not exchangeable.
 
     Only blocks that were taken for batches, but hold no combination of the design's levels twice,
@@ -118,20 +120,20 @@ def check_exchangeable_within_blocks(matrix: Matrix, fit: ContrastFit) -> Caveat
         )
     else:
         # Compare the error of the subjects' own contrasts with the rest of the residuals.
-        values = rescaled_varying_rows(matrix.filled_probe)
+        values = rescaled_varying_hypotheses(matrix.filled_probe)
         subject_errors, other_df = reduced.residuals(values), model.df - reduced.df
         other_errors = model.residuals(values)
         other_errors -= reduced.residuals(other_errors)
         is_not_exchangeable = min(other_df, reduced.df) > 0 and bool(
-            _median_f_ratio_if_high(subject_errors, reduced.df, other_errors, other_df)
+            _median_f_inflation_if_high(subject_errors, reduced.df, other_errors, other_df)
         )
     if not is_not_exchangeable:
         return ()
     text = (
         "the samples within a block are not exchangeable: the blocks differ in their own effects, "
         "or near visits are more alike than far ones. Those differences would count as "
-        f"discoveries. If the blocks are subjects, give the model as {option('formula')} and the "
-        f"subjects as {option('block')}, to analyze or to read_test"
+        f"discoveries. If the blocks are subjects, give the model as {option('formula')} "
+        f"and the subjects as {option('block')}, to analyze or to read_test"
     )
     return (warn_and_return_caveat(text),)
 
@@ -146,7 +148,8 @@ def _warn_of_pseudoreplication(fit: ContrastFit, factor: AveragedFactor, evidenc
         return warn_and_return_caveat(
             f"the contrast {fit.name!r} is averaged over levels of {factor.name}, {evidence}. "
             "Their own effects would count as discoveries (pseudoreplication). Give each one's "
-            f"group a column in the sheet, test that column, and add {option('block', factor.name)}"
+            "group a column in the sheet, test that column, and add "
+            f"{option('block', factor.name)}"
         )
     if factor.formula_without is None:
         return warn_and_return_caveat(
@@ -190,7 +193,7 @@ def sphericity_caveats(matrix: Matrix, model: Model) -> Caveats:
     return (Caveat(text, "alone"),)
 
 
-def check_single_subject_group(model: Model) -> Caveats:
+def warn_of_one_subject_group(model: Model) -> Caveats:
     """Warn, and return a caveat, if a within-subject F test has a group of only one subject.
 
     The model fits that subject exactly, so its effect is judged by the other subjects' error alone.

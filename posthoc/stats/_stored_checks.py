@@ -72,7 +72,7 @@ def evenly_spaced_positions(n: int) -> Array:
     return np.arange(0, n, -(-n // _MAX_CHECKED_HYPOTHESES))
 
 
-def row_fingerprints(rows: Array) -> Array:
+def draw_fingerprints(rows: Array) -> Array:
     """Return a number for each row of draws × hypotheses, which is the same for equal rows."""
     return (rows * np.random.default_rng(0).random(rows.shape[1])).sum(axis=1).round(9)
 
@@ -82,7 +82,7 @@ def has_many_distinct_values(row: Array) -> bool:
     return len(np.unique(row)) >= _MIN_DISTINCT_IF_CONTINUOUS
 
 
-def rows_equal_to_observed(rows: Array, observed: Array) -> Array:
+def mask_draws_equal_to_observed(rows: Array, observed: Array) -> Array:
     """Return a mask of the rows (draws × hypotheses) that equal `observed` but for rounding.
 
     A row with few distinct values could be close by chance, so it must agree to the precision of a
@@ -93,7 +93,7 @@ def rows_equal_to_observed(rows: Array, observed: Array) -> Array:
     return np.isclose(np.nan_to_num(rows, nan=1), observed, *tolerance).all(axis=1)
 
 
-def check_column_order(
+def check_hypothesis_order_of_draws(
     values: Array, draws_subset: Array, hypotheses: Hypotheses, is_order_confirmed: bool
 ) -> Caveats:
     """Check that the columns of the stored draws are in the order of the hypotheses.
@@ -117,7 +117,7 @@ def check_column_order(
         )
     if is_order_confirmed or not has_many_distinct_values(p):
         return ()
-    if rows_equal_to_observed(np.sort(np.nan_to_num(values[:1], nan=1)), np.sort(p))[0]:
+    if mask_draws_equal_to_observed(np.sort(np.nan_to_num(values[:1], nan=1)), np.sort(p))[0]:
         raise InputError(
             "the first draw holds the observed p-values in another order, so the hypotheses are "
             "not in the same order in both. Sort them alike, or name the hypotheses in the draws"
@@ -250,7 +250,7 @@ def warn_of_repeated_draws(draws_subset: Array, is_observed: Array) -> Caveats:
     draws × a sample of the hypotheses, and `is_observed` marks the draws that equal the observed
     p-values.
     """
-    rows = row_fingerprints(np.nan_to_num(draws_subset, nan=1))
+    rows = draw_fingerprints(np.nan_to_num(draws_subset, nan=1))
     n_distinct = len(np.unique(rows))
     n_repeats = len(rows) - n_distinct
     middle_row = draws_subset[len(draws_subset) // 2]
@@ -294,7 +294,7 @@ def warn_if_draws_keep_effect(values: Array, hypotheses: Hypotheses) -> Caveats:
     return (warn_as_interpretation_caveat(text),)
 
 
-def _infer_rounding_error(values: Array) -> tuple[float, float]:
+def _infer_relative_and_absolute_rounding(values: Array) -> tuple[float, float]:
     """Return the relative and the absolute error that storage may have left in these p-values."""
     sample = np.unique(values[values > 0])
     sample = sample[:: 1 + len(sample) // _N_VALUES_FOR_ROUNDING]
@@ -310,7 +310,7 @@ def _infer_rounding_error(values: Array) -> tuple[float, float]:
     return relative, absolute
 
 
-def infer_tie_tolerance(draws_subset: Array, observed: Array) -> tuple[float, float] | None:
+def infer_tie_tolerances(draws_subset: Array, observed: Array) -> tuple[float, float] | None:
     """Return the relative and absolute distance within which a draw ties with an observed p-value.
 
     Return None if they can be compared exactly. The p-values of a discrete test tie often, and if
@@ -321,7 +321,10 @@ def infer_tie_tolerance(draws_subset: Array, observed: Array) -> tuple[float, fl
     # Mostly distinct values are not those of a discrete test.
     if 2 * len(np.unique(drawn_p)) > len(drawn_p):
         return None
-    draws_error, observed_error = _infer_rounding_error(drawn_p), _infer_rounding_error(observed)
+    draws_error, observed_error = (
+        _infer_relative_and_absolute_rounding(drawn_p),
+        _infer_relative_and_absolute_rounding(observed),
+    )
     if draws_error == observed_error or np.isin(observed, drawn_p).all():
         return None
     return max(draws_error[0], observed_error[0]), max(draws_error[1], observed_error[1])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._inputs import PValues
 from posthoc._parallel import map_on_threads_in_order
 from posthoc._types import Array
@@ -17,10 +17,10 @@ from posthoc.hypotheses import (
     Hypotheses,
     PValueOrigin,
     hypotheses_with_input_caveats,
-    warn_if_rounded,
+    warn_if_pvalues_rounded,
 )
 from posthoc.stats import _stored_checks as checks
-from posthoc.stats._stored_rows import as_draws_array, block_slices
+from posthoc.stats._stored_rows import as_draws_array, submatrix_slices
 from posthoc.stats._test import StoredNull, TestResult
 
 _ASSUMPTION = (
@@ -89,7 +89,7 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     if any(caveat.scope == "regions" for caveat in original.caveats):
         raise InputError("permuted p-values need the full table, and this one lacks some tests")
     if original.m < original.n:
-        note(f"{original.n - original.m:,} missing p-values count as 1, as fits that failed")
+        log_note(f"{original.n - original.m:,} missing p-values count as 1, as fits that failed")
     observed = np.nan_to_num(original.p, nan=1)
     hypotheses = replace(
         original, pvalues=observed, origin=PValueOrigin("stored"), errors=_NO_STANDARD_ERRORS_REASON
@@ -98,11 +98,11 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     _check_draws_are_pvalues(values)
     columns = checks.evenly_spaced_positions(hypotheses.n)
     draws_subset = values[:, columns].astype(float)
-    is_observed = _find_draws_equal_to_observed(values, draws_subset, columns, hypotheses)
+    is_observed = _mask_of_observed_draws(values, draws_subset, columns, hypotheses)
     if is_observed.all():
         raise InputError("the draws hold no permutation other than the observed p-values")
     caveats = (
-        *checks.check_column_order(
+        *checks.check_hypothesis_order_of_draws(
             values, draws_subset, hypotheses, is_matched_by_name or bool(is_observed.any())
         ),
         *checks.check_missing_pvalues(draws_subset, original.p[columns]),
@@ -112,7 +112,11 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
             if original.caveats
             else checks.warn_if_hypotheses_preselected(draws_subset, hypotheses)
         ),
-        *(() if original.caveats or (draws_subset == 0).any() else warn_if_rounded("p", observed)),
+        *(
+            ()
+            if original.caveats or (draws_subset == 0).any()
+            else warn_if_pvalues_rounded("p", observed)
+        ),
         *checks.warn_of_repeated_draws(draws_subset, is_observed),
         *checks.warn_if_draws_keep_effect(values, hypotheses),
     )
@@ -120,7 +124,7 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     rows = np.where(is_observed, -1, np.arange(len(values)))
     # The observed p-values are always the first draw.
     rows = rows if is_observed[0] else np.append(-1, rows)
-    stored = StoredNull(values, rows, checks.infer_tie_tolerance(draws_subset, observed))
+    stored = StoredNull(values, rows, checks.infer_tie_tolerances(draws_subset, observed))
     name = "test with stored permutations"
     return TestResult(hypotheses.with_caveats(*caveats), None, stored, name, _ASSUMPTION)
 
@@ -135,7 +139,7 @@ def _check_draws_are_pvalues(values: Array) -> None:
         return np.fmin.reduce(values[block], axis=None), np.fmax.reduce(values[block], axis=None)
 
     for lowest, highest in map_on_threads_in_order(
-        min_and_max, block_slices(values, *values.shape)
+        min_and_max, submatrix_slices(values, *values.shape)
     ):
         if lowest < 0 or highest > 1:
             outside = lowest if lowest < 0 else highest
@@ -145,7 +149,7 @@ def _check_draws_are_pvalues(values: Array) -> None:
             )
 
 
-def _find_draws_equal_to_observed(
+def _mask_of_observed_draws(
     values: Array, draws_subset: Array, columns: Array, hypotheses: Hypotheses
 ) -> Array:
     """Return a mask of the draws that equal the observed p-values, but for rounding.
@@ -153,8 +157,10 @@ def _find_draws_equal_to_observed(
     `values` is draws × hypotheses. `draws_subset` is `values[:, columns]`, which is compared first
     to save time.
     """
-    is_observed = checks.rows_equal_to_observed(draws_subset, hypotheses.p[columns])
+    is_observed = checks.mask_draws_equal_to_observed(draws_subset, hypotheses.p[columns])
     # Confirm each match on all the columns, unless the subset had them all.
     for row in np.flatnonzero(is_observed) if len(columns) < hypotheses.n else ():
-        is_observed[row] = checks.rows_equal_to_observed(values[row : row + 1], hypotheses.p)[0]
+        is_observed[row] = checks.mask_draws_equal_to_observed(values[row : row + 1], hypotheses.p)[
+            0
+        ]
     return is_observed

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, is_default_index
-from posthoc.stats._stored_checks import rows_equal_to_observed
+from posthoc.stats._stored_checks import mask_draws_equal_to_observed
 
 _BLOCK_CELLS = 1 << 19  # p-values that are read at once
 _MAX_BYTES_IN_MEMORY = 1 << 28  # rows from an iterable go to a temporary file beyond this
 _NUMBERED_NAME = re.compile(r"(?:V|X|Unnamed: |\.\.\.)?(\d+)")  # as R and pandas make them up
 
 
-def block_slices(values: Array, n_rows: int, n_columns: int) -> Iterator[tuple[slice, slice]]:
+def submatrix_slices(values: Array, n_rows: int, n_columns: int) -> Iterator[tuple[slice, slice]]:
     """Yield (row slice, column slice) pairs that cut `n_rows` × `n_columns` into blocks.
 
     The blocks are tall if `values` is stored by columns and wide otherwise, so that they are quick
@@ -69,10 +69,10 @@ def _orient_draws_by_shape(values: Array, hypotheses: Hypotheses) -> Array:
     if values.shape != (n, n) or n == 1:
         if values.shape[1] == n:
             return values
-        note("each column of the draws is taken for one permutation, by their shape")
+        log_note("each column of the draws is taken for one permutation, by their shape")
         return values.T
     # Test the first row and the first column. Exactly one must be the observed p-values.
-    equals_observed = rows_equal_to_observed(
+    equals_observed = mask_draws_equal_to_observed(
         as_floats([values[0], values[:, 0]], "the draws"), hypotheses.p
     )
     if equals_observed[0] == equals_observed[1]:
@@ -83,13 +83,13 @@ def _orient_draws_by_shape(values: Array, hypotheses: Hypotheses) -> Array:
     return values if equals_observed[0] else values.T
 
 
-def _has_real_names(axis: pd.Index) -> bool:
+def _has_names_beyond_numbering(axis: pd.Index) -> bool:
     """Return whether an axis has real names, and not a mere numbering such as 0, 1 or V1, V2."""
     if axis.dtype.kind in "iu":
         return not (is_default_index(axis) or is_default_index(axis - 1))
     # Names such as V1, V2 are a numbering too, if their numbers are.
     matches = [_NUMBERED_NAME.fullmatch(str(name)) for name in axis]
-    return not all(matches) or _has_real_names(
+    return not all(matches) or _has_names_beyond_numbering(
         pd.Index([int(match[1]) for match in matches if match])
     )
 
@@ -108,7 +108,7 @@ def _positions_by_name(axis: pd.Index, labels: pd.Index | None) -> Array | None:
     is_known = label_names.isin(names)
     # A mere numbering counts as names only if it matches the labels one to one.
     if not is_known.any() or not (
-        _has_real_names(axis) or (is_known.all() and len(names) == len(label_names))
+        _has_names_beyond_numbering(axis) or (is_known.all() and len(names) == len(label_names))
     ):
         return None
     if not is_known.all():
@@ -136,13 +136,20 @@ def _draws_from_frame(frame: pd.DataFrame, hypotheses: Hypotheses) -> tuple[Arra
         (frame, frame.T), key=lambda candidate: -names.isin(candidate.columns.map(str)).sum()
     ):
         # Numbered columns may be names too, if they alone are as many as the hypotheses.
-        is_named = _has_real_names(oriented.columns) or oriented.shape[0] != oriented.shape[1] == n
+        is_named = (
+            _has_names_beyond_numbering(oriented.columns)
+            or oriented.shape[0] != oriented.shape[1] == n
+        )
         if is_named and (positions := _positions_by_name(oriented.columns, labels)) is not None:
             return as_floats(oriented.iloc[:, positions], "the draws"), True
     values = _orient_draws_by_shape(as_floats(frame, "the draws"), hypotheses)
     # The shape alone oriented the draws, which is unsafe if both sides have other names.
     axis = frame.columns if frame.shape[1] == n else frame.index
-    if labels is not None and _has_real_names(labels) and _has_real_names(axis):
+    if (
+        labels is not None
+        and _has_names_beyond_numbering(labels)
+        and _has_names_beyond_numbering(axis)
+    ):
         raise InputError(
             f"the names in the draws ({quote_examples(axis, 3)}) match no hypothesis "
             f"({quote_examples(labels, 3)}). Name them alike, or give the draws without names, in "
@@ -157,7 +164,7 @@ def _draws_from_iterable(draws: Iterable[Any], hypotheses: Hypotheses) -> tuple[
     Each row is asked for once. A calibration reads them several times, so they are kept, in a
     temporary file if they are large.
     """
-    count, are_named, rows = 0, True, _reorder_like_first_draw(draws)
+    count, are_named, rows = 0, True, _yield_draws_in_common_order(draws)
     with tempfile.SpooledTemporaryFile(_MAX_BYTES_IN_MEMORY) as file:
         for count, draw in enumerate(rows, 1):
             row, is_named = _align_draw_with_hypotheses(draw, hypotheses, count)
@@ -172,7 +179,7 @@ def _draws_from_iterable(draws: Iterable[Any], hypotheses: Hypotheses) -> tuple[
         return np.frombuffer(file.read()).reshape(shape), are_named
 
 
-def _reorder_like_first_draw(draws: Iterable[Any]) -> Iterator[Any]:
+def _yield_draws_in_common_order(draws: Iterable[Any]) -> Iterator[Any]:
     """Yield the p-values of each draw, with labelled draws put in one order.
 
     A draw that has the same labels as the first labelled draw is reordered to match it.
@@ -206,7 +213,7 @@ def _align_draw_with_hypotheses(
             return values, True
         if (positions := _positions_by_name(row.index, labels)) is not None:
             return values[positions], True
-        if _has_real_names(row.index) and _has_real_names(labels):
+        if _has_names_beyond_numbering(row.index) and _has_names_beyond_numbering(labels):
             raise InputError(
                 f"the names in draw {draw_number:,} ({quote_examples(row.index, 3)}) match no "
                 f"hypothesis ({quote_examples(labels, 3)})"

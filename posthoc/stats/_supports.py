@@ -35,7 +35,7 @@ class DiscreteNullDistributions:
     distribution_of_hypothesis: Array
 
     @cached_property
-    def distribution_of_point(self) -> Array:
+    def distribution_index_of_points(self) -> Array:
         """The index of the distribution that each of `points` belongs to."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
@@ -73,7 +73,7 @@ def merge_close_support_points(
     """
     order = np.argsort(points)
     merged_points = np.empty(len(points))
-    merged_points[order] = kernels.discrete.merge_nearly_equal_points(
+    merged_points[order] = kernels.discrete.snap_close_points_to_largest(
         points[order], SUPPORT_POINT_TOLERANCE
     )
     # Of a run of equal points in one distribution, keep the last, whose cdf covers them all.
@@ -163,13 +163,15 @@ def discrete_test(
     for i, (support, user_cdf) in enumerate(zip(supports, cdfs, strict=True)):
         # A hypothesis that is not tested has all its probability at p = 1.
         points, cdf = np.array([1.0]), np.array([1.0])
-        if hypotheses.tested[i]:
-            points, cdf = _check_support_and_cdf(support, user_cdf, hypotheses.describe_position(i))
+        if hypotheses.is_tested[i]:
+            points, cdf = _check_support_and_cdf(
+                support, user_cdf, hypotheses.describe_hypothesis_at(i)
+            )
             observed_point[i] = np.abs(points - hypotheses.p[i]).argmin()
             if not np.isclose(points[observed_point[i]], hypotheses.p[i], rtol=1e-9, atol=0):
                 raise InputError(
-                    f"the p-value {hypotheses.p[i]} at {hypotheses.describe_position(i)} is not in "
-                    "its support"
+                    f"the p-value {hypotheses.p[i]} at {hypotheses.describe_hypothesis_at(i)} is "
+                    "not in its support"
                 )
         # Tests with the same distribution share one copy of it.
         which[i] = distributions.setdefault(
@@ -180,7 +182,9 @@ def discrete_test(
     merged_supports, merged_points = merge_close_support_points(
         offsets, np.concatenate(all_points), np.concatenate(all_cdfs), which
     )
-    observed = np.where(hypotheses.tested, merged_points[offsets[which] + observed_point], np.nan)
+    observed = np.where(
+        hypotheses.is_tested, merged_points[offsets[which] + observed_point], np.nan
+    )
     return DiscreteTest(
         replace(hypotheses, pvalues=observed), None, merged_supports, "discrete tests"
     )

@@ -11,20 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._inputs import Labelled
 from posthoc._types import Array
 from posthoc.hypotheses import (
     Caveats,
+    EstimatesWithStandardErrors,
     HasHypotheses,
     Hypotheses,
     PValueOrigin,
-    StandardErrors,
     StudyWording,
     append_caveats_to_assumption,
     hypotheses_from,
 )
-from posthoc.samples import Matrix, is_varying
+from posthoc.samples import Matrix, mask_varying_hypotheses
 from posthoc.stats._groups import BootstrapResamples, SignFlips, TransformationGroup
 from posthoc.stats.screens._base import Screen, sign_of_alternative
 from posthoc.stats.screens._gaps import MissingValueScreen
@@ -55,13 +55,17 @@ class PermutationNull:
     sample_weights: Array | None = None
     needs_sign_flips: bool = False  # a calibration must hold under sign flips too
 
-    def observed_statistics(self, values: Array) -> tuple[Array, Array, Array | float]:
+    def observed_statistics_pvalues_and_df(
+        self, values: Array
+    ) -> tuple[Array, Array, Array | float]:
         """Return the observed statistics, p-values and degrees of freedom.
 
         `values` is hypotheses × samples.
         """
         screen = self.make_screen(self.group.identity())
-        return screen.observed_statistics(screen.prepare_tile(values), len(values))
+        return screen.observed_statistics_pvalues_and_df(
+            screen.prepare_hypothesis_batch(values), len(values)
+        )
 
     def estimate_effects(self, values: Array) -> Array:
         """Return the estimated effect of each row of `values` (hypotheses × samples)."""
@@ -73,7 +77,7 @@ class PermutationNull:
         # Subtracting the first sample beforehand keeps a large offset from costing precision.
         return np.einsum("ji,i", values - values[:, :1], self.effect_weights) + total * values[:, 0]
 
-    def with_effects_removed(self) -> PermutationNull:
+    def two_sided_without_fitted_effects(self) -> PermutationNull:
         """Return the null distribution of the two-sided test on the data less their fitted effects.
 
         It describes the errors of the estimates, whatever the true effects are. The bootstrap
@@ -95,14 +99,14 @@ class PermutationNull:
             )
         return replace(self, make_screen=screen)
 
-    def columns_constant_under_some_draw(self, hypotheses: Hypotheses) -> Array:
+    def hypotheses_constant_under_some_draw(self, hypotheses: Hypotheses) -> Array:
         """Return the tested columns that some draw makes constant within each group of samples.
 
         Such a draw gives them p = 0.
         """
-        tiles = self.matrix.tiles(np.flatnonzero(hypotheses.tested))
+        tiles = self.matrix.tiles(np.flatnonzero(hypotheses.is_tested))
         return np.concatenate(
-            [c[self.group.mask_rows_made_constant(self.matrix.read(c))] for c in tiles]
+            [c[self.group.mask_hypotheses_made_constant(self.matrix.read(c))] for c in tiles]
         )
 
     def check_matrix_unchanged(self, hypotheses: Hypotheses) -> None:
@@ -110,9 +114,12 @@ class PermutationNull:
 
         The matrix is not copied, so the user may have changed it since the test.
         """
-        columns = np.flatnonzero(hypotheses.tested)[:: max(1, hypotheses.m // _N_RECHECKED_COLUMNS)]
+        columns = np.flatnonzero(hypotheses.is_tested)[
+            :: max(1, hypotheses.m // _N_RECHECKED_COLUMNS)
+        ]
         if not np.allclose(
-            self.observed_statistics(self.matrix.read(columns))[1], hypotheses.p[columns]
+            self.observed_statistics_pvalues_and_df(self.matrix.read(columns))[1],
+            hypotheses.p[columns],
         ):
             raise InputError(
                 "the test's p-values cannot be reproduced: X was changed after the test was "
@@ -185,11 +192,11 @@ class TestResult(HasHypotheses):
 
     @property
     def statistic(self) -> Labelled:
-        return self._hypotheses.attach_labels(self._statistic, "statistic")
+        return self._hypotheses.labelled_copy_of_values(self._statistic, "statistic")
 
     @property
     def effect(self) -> Labelled:
-        return self._hypotheses.attach_labels(self._hypotheses.effects, "effect")
+        return self._hypotheses.labelled_copy_of_values(self._hypotheses.effects, "effect")
 
     @property
     def assumption(self) -> str:
@@ -272,7 +279,7 @@ def name_and_assumption_of(test: TestResult) -> tuple[str, str]:
     return test._name, test._assumption
 
 
-def run_test(
+def run_test_on_all_hypotheses(
     null: PermutationNull,
     effect_weights: Array | None,
     *,
@@ -297,7 +304,7 @@ def run_test(
     statistic, p, effects, df = (np.full(n, np.nan) for _ in range(4))
     complete = np.ones(n, bool)
 
-    def test_column_batch(columns: Array, values: Array) -> None:
+    def test_hypothesis_batch(columns: Array, values: Array) -> None:
         """Store these columns' effects, statistics, p-values and degrees of freedom.
 
         `values` is columns × samples.
@@ -308,16 +315,18 @@ def run_test(
         if effect_weights is not None and len(columns):
             effects[columns] = null.estimate_effects(values)
         # A constant column has an effect, but no statistic.
-        varying = is_varying(values)
+        varying = mask_varying_hypotheses(values)
         if not varying.all():
             columns, values = columns[varying], values[varying]
         if len(columns):
-            statistic[columns], p[columns], df[columns] = null.observed_statistics(values)
+            statistic[columns], p[columns], df[columns] = null.observed_statistics_pvalues_and_df(
+                values
+            )
 
-    matrix.for_each_tile(test_column_batch)
+    matrix.for_each_tile(test_hypothesis_batch)
     if not complete.all():
         fault = "values in under half the samples" if matrix.tests_gaps else "a missing value"
-        note(f"{n - complete.sum():,} of {n:,} hypotheses have {fault}, and are not tested")
+        log_note(f"{n - complete.sum():,} of {n:,} hypotheses have {fault}, and are not tested")
     geometry = matrix.geometry
     # A brain map keeps a t or z value for each voxel, with a description of it.
     if geometry is not None:
@@ -326,7 +335,11 @@ def run_test(
         geometry = replace(
             geometry, statistic=map_values, scale=scale, alternative=alternative, source=source
         )
-    errors = StandardErrors.from_effects_and_t(effects, statistic, df) if is_t else why_no_errors
+    errors = (
+        EstimatesWithStandardErrors.from_effects_and_t(effects, statistic, df)
+        if is_t
+        else why_no_errors
+    )
     known_effects = None if effect_weights is None else effects
     caveats = (*matrix.caveats, *find_caveats())
     hypotheses = Hypotheses(
@@ -362,7 +375,9 @@ def _near_zero_voxel_mask(test: TestResult) -> Array:
     return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
 
 
-def exclude_faint_voxels(test: TestResult, errors: StandardErrors) -> StandardErrors:
+def infinite_errors_at_faint_voxels(
+    test: TestResult, errors: EstimatesWithStandardErrors
+) -> EstimatesWithStandardErrors:
     """Return `errors` with an infinite standard error at the voxels where the maps are near 0.
 
     No sign or size can then be claimed for those voxels.

@@ -6,7 +6,7 @@ from scipy import special
 
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats
-from posthoc.samples import Matrix, rescaled_varying_rows
+from posthoc.samples import Matrix, rescaled_varying_hypotheses
 
 # There is a caveat if null p-values fall under `_REFERENCE_ALPHA` / m this many times as often as
 # they should. The level is the usual α, and the factor is a judgement.
@@ -24,7 +24,7 @@ def heavy_ties_caveats(
     sums their ranks instead, and uses the normal approximation.
     """
     n, m = matrix.shape
-    values = np.sort(rescaled_varying_rows(matrix.probe), axis=1)
+    values = np.sort(rescaled_varying_hypotheses(matrix.probe), axis=1)
     # A rank test looks at rows with any tie, and a t test at those with over half their values
     # equal.
     lag = 1 if df is None else n // 2

@@ -16,7 +16,7 @@ from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, PValueOrigin
 from posthoc.samples import (
     Matrix,
-    aligned_sample_column,
+    aligned_sample_series,
     as_matrix,
     check_samples_for_caveats,
     two_group_model,
@@ -25,15 +25,15 @@ from posthoc.samples import (
 )
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._linear_tests import SPREADS_CHOICES, run_contrast_tests
-from posthoc.stats._test import PermutationNull, TestResult, run_test
+from posthoc.stats._test import PermutationNull, TestResult, run_test_on_all_hypotheses
 from posthoc.stats._ties import heavy_ties_caveats
-from posthoc.stats._unequal_spreads import run_bootstrap_test
-from posthoc.stats.design._columns import fit_contrast_on_columns
+from posthoc.stats._unequal_spreads import run_shrunken_welch_test
+from posthoc.stats.design._columns import fit_contrast_on_design_matrix
 from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._two_sample import (
     StudentScreen,
     UserScreen,
-    UserStatistic,
+    UserTestCaller,
     WelchScreen,
     WilcoxonScreen,
 )
@@ -117,23 +117,23 @@ def two_sample(
     """
     check_choice(alternative, "alternative", ALTERNATIVES)
     matrix = as_matrix(X, skip_missing)
-    in_first, comparison = _split_into_two_groups(
-        aligned_sample_column(matrix, groups, "groups"), reference
+    in_first, comparison = _group_mask_and_comparison_text(
+        aligned_sample_series(matrix, groups, "groups"), reference
     )
     if check_choice(spreads, option("spreads"), SPREADS_CHOICES) != "equal":
         if statistic not in ("welch", "student"):
             raise InputError(f"{option('spreads', spreads)} needs a t test, and no other statistic")
         if spreads == "unequal" and statistic == "welch" and blocks is None:
-            return run_bootstrap_test(matrix, in_first, alternative, comparison)
+            return run_shrunken_welch_test(matrix, in_first, alternative, comparison)
         # Everything else with unequal spreads is a weighted linear model.
         design = pd.DataFrame({comparison: in_first})
-        fit = fit_contrast_on_columns(
+        fit = fit_contrast_on_design_matrix(
             design, comparison, block_codes(matrix, blocks)
         ).with_sample_weights()
         return run_contrast_tests(matrix, [fit], alternative)[comparison]
     n1, n0 = int(in_first.sum()), int((~in_first).sum())
     if callable(statistic):
-        user_statistic = UserStatistic(statistic, alternative)
+        user_statistic = UserTestCaller(statistic, alternative)
         screen: Callable[[Array], Screen] = partial(
             UserScreen, in_first=in_first, statistic=user_statistic
         )
@@ -172,7 +172,7 @@ def two_sample(
         return caveats + (whole_sample_caveats or warn_of_noisy_hypotheses(matrix, model))
 
     blocks_clause = "" if blocks is None else " within each block"
-    return run_test(
+    return run_test_on_all_hypotheses(
         PermutationNull(matrix, group, screen),
         np.where(in_first, 1 / n1, -1 / n0),
         name=f"{name} of {comparison} ({alternative})",
@@ -191,7 +191,7 @@ def two_sample(
     )
 
 
-def _split_into_two_groups(groups: pd.Series, reference: Hashable) -> tuple[Array, str]:
+def _group_mask_and_comparison_text(groups: pd.Series, reference: Hashable) -> tuple[Array, str]:
     """Return a mask of the samples not at the reference level, and the comparison as "B − A".
 
     Raise `InputError` unless `groups` has exactly two levels.
@@ -221,4 +221,4 @@ def block_codes(matrix: Matrix, blocks: PerSample | None) -> Array:
     """Return each sample's block as an integer from 0. Without blocks, all are 0."""
     if blocks is None:
         return np.zeros(matrix.shape[0], int)
-    return pd.factorize(aligned_sample_column(matrix, blocks, "blocks"))[0]
+    return pd.factorize(aligned_sample_series(matrix, blocks, "blocks"))[0]

@@ -10,7 +10,7 @@ from posthoc._types import Array
 from posthoc.hypotheses import Caveat, PValueOrigin
 from posthoc.samples import MIN_BOOTSTRAP_GROUP, Matrix, check_samples_for_caveats, two_group_model
 from posthoc.stats._groups import BootstrapResamples
-from posthoc.stats._test import PermutationNull, TestResult, run_test
+from posthoc.stats._test import PermutationNull, TestResult, run_test_on_all_hypotheses
 from posthoc.stats.screens._bootstrap import BootstrapScreen
 
 _NEEDS_CALIBRATION_CAVEAT = Caveat(
@@ -20,7 +20,7 @@ _NEEDS_CALIBRATION_CAVEAT = Caveat(
 )
 
 
-def run_bootstrap_test(
+def run_shrunken_welch_test(
     matrix: Matrix, in_first: Array, alternative: str, comparison: str
 ) -> TestResult:
     """Run Welch's test with each group's variance shrunk towards that group's median variance.
@@ -30,15 +30,15 @@ def run_bootstrap_test(
     sizes = [int(in_first.sum()), int((~in_first).sum())]
     if min(sizes) < MIN_BOOTSTRAP_GROUP:
         raise InputError(
-            f"{option('spreads')} resamples each group, which takes at least {MIN_BOOTSTRAP_GROUP} "
-            f"samples in each; they have {sizes[0]} and {sizes[1]}"
+            f"{option('spreads')} resamples each group, which takes at least "
+            f"{MIN_BOOTSTRAP_GROUP} samples in each; they have {sizes[0]} and {sizes[1]}"
         )
     prior_variances = _median_group_variances(matrix, in_first)
     model = two_group_model(in_first, np.zeros(len(in_first), int))
     screen = partial(
         BootstrapScreen, in_first=in_first, prior_variances=prior_variances, alternative=alternative
     )
-    return run_test(
+    return run_test_on_all_hypotheses(
         PermutationNull(matrix, BootstrapResamples(in_first), screen),
         np.where(in_first, 1 / sizes[0], -1 / sizes[1]),
         name=f"Welch test of {comparison} on shrunken variances, with the bootstrap within groups "

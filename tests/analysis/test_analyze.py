@@ -162,7 +162,7 @@ def test_an_interrupted_run_leaves_the_earlier_folder(run, quick, monkeypatch):
     def interrupt(*given):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_folder, "compose_methods_file", interrupt)
+    monkeypatch.setattr(_folder, "compose_methods_file_text", interrupt)
     with pytest.raises(KeyboardInterrupt):
         ph.analyze("x.tsv", "out", samples="s.tsv", group="g", alpha=0.2)
     assert contents("out") == before and not list(Path().glob(".out*"))

@@ -20,7 +20,7 @@ import posthoc as ph
 from posthoc.analysis import _keyword_types, _opening, _options
 from posthoc.analysis.study import _statistics, _test
 from posthoc.hypotheses import are_row_numbers
-from posthoc.io import ReadOptions, Source, open_result_table
+from posthoc.io import FileSource, ReadOptions, open_result_table
 
 PROGRAMS = sorted((Path(__file__).parents[1] / "fixtures/programs").glob("*"))
 RNG = np.random.default_rng(0)
@@ -72,9 +72,9 @@ def outcome(data, source="", **options):
 
 def as_frame(path):
     """As a user would read it, from the header on."""
-    layout = open_result_table(Source(path), ReadOptions(), None)._layout
+    layout = open_result_table(FileSource(path), ReadOptions(), None)._layout
     separator = {" ": r"\s+"}.get(layout.delimiter, layout.delimiter)
-    with Source(path).open() as (file, _):
+    with FileSource(path).open_decompressed_and_raw() as (file, _):
         return pd.read_csv(file, sep=separator, skiprows=layout.header_line - 1)
 
 

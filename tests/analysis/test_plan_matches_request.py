@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import posthoc as ph
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 from tests.helpers.strategies import seeds
 
 RNG = np.random.default_rng(0)
@@ -150,9 +150,9 @@ def test_subsets_with_other_levels_are_refused(design):
 def test_a_long_table_is_read_once_and_named_by_its_next_column(run, quick, monkeypatch):
     rows = pd.MultiIndex.from_product([["liver", "lung", "skin"], X.columns], names=["t", "what"])
     pd.DataFrame({"p": np.tile(np.geomspace(1e-9, 1, 120), 3)}, rows).to_csv("long.csv")
-    reads, read_columns = [], Table.read_columns
+    reads, read_columns = [], TableReader.read_columns
     monkeypatch.setattr(
-        Table, "read_columns", lambda *a, **k: reads.append(1) or read_columns(*a, **k)
+        TableReader, "read_columns", lambda *a, **k: reads.append(1) or read_columns(*a, **k)
     )
     found = ph.analyze("long.csv", "out", per="t")
     assert len(reads) == 1 and found.tables["overlaps"]["size"].tolist() == [120] * 3

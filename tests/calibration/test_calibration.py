@@ -60,7 +60,7 @@ def test_every_pvalue_lies_within_its_screened_bin(design, alternative, n, n1):
     test, rows, null_p = study(design, np.random.default_rng(n), n, m, n1, alternative, n == 6)
     screen = test._null.make_screen(test._null.group.check_user_draws(rows))
     bins = screen.build_pvalue_bins(1024)
-    tile = screen.prepare_tile(test._null.matrix.read(np.arange(m)))
+    tile = screen.prepare_hypothesis_batch(test._null.matrix.read(np.arange(m)))
     placed = screen.bin_null_pvalues(tile, slice(None))
     known = ~np.isnan(null_p)
     assert (bins.lowest[placed] <= null_p)[known].all()
@@ -96,13 +96,13 @@ def test_whole_group(template, design, values):
     ("alpha", "size", "want"), [(0.29, 100, 29), (1 / 3, 3, 1), (0.0999, 10, 0)]
 )
 def test_the_floor_of_alpha_b(alpha, size, want):
-    assert _pivots.n_draws_allowed_below_quantile(alpha, size) == want
+    assert _pivots.n_violating_draws_allowed(alpha, size) == want
 
 
 def test_step_down_gains_under_strong_signal():
     data = ph.simulate.two_groups(500, (8, 8), signal=0.6, effect=6, correlation=0, rng=0)
     test = ph.two_sample(data.X, data.groups)
-    rows = test._null.group.draw(np.random.default_rng(0), 200)
+    rows = test._null.group.identity_and_random_draws(np.random.default_rng(0), 200)
     null_p = np.array([ph.two_sample(data.X, data.groups[row]).pvalue for row in rows])
     found = ph.calibrate(test, permutations=rows).lambda_
     assert found == plain.calibrated_lambda(null_p, 0.05, step_down=True)
@@ -114,9 +114,12 @@ def test_step_down_gains_under_strong_signal():
 def test_many_draws_with_a_guessed_ceiling_equal_the_plain_computation(design, alpha, monkeypatch):
     monkeypatch.setattr(_pivots, "_MAX_DRAWS_FOR_GUESS", 300)
     test = study(design, np.random.default_rng(1), 60, 600, 25, "two-sided", False)[0]
-    null, rows = test._null, test._null.group.draw(np.random.default_rng(0), 2000)
+    null, rows = (
+        test._null,
+        test._null.group.identity_and_random_draws(np.random.default_rng(0), 2000),
+    )
     screen, (i, j) = null.make_screen(rows), np.indices((2000, 600)).reshape(2, -1)
-    tile = screen.prepare_tile(null.matrix.read(np.arange(600)))
+    tile = screen.prepare_hypothesis_batch(null.matrix.read(np.arange(600)))
     null_p = screen.exact_statistics_and_pvalues(tile, i, j)[1].reshape(2000, 600)
     want = plain.calibrated_lambda(null_p, alpha, plain.balanced_inverse, step_down=True)
     found = ph.calibrate(test, alpha, template="balanced", permutations=rows)
@@ -189,7 +192,9 @@ def test_blocks_are_enumerated_and_drawn_within_themselves():
     family = ph.calibrate(test, 0.25, step_down=False)
     assert family.n_permutations == 36
     assert family.lambda_ == pytest.approx(plain.calibrated_lambda(null_p, 0.25))
-    assert (blocks[test._null.group.draw(np.random.default_rng(0), 50)] == blocks).all()
+    assert (
+        blocks[test._null.group.identity_and_random_draws(np.random.default_rng(0), 50)] == blocks
+    ).all()
     with pytest.raises(ph.InputError, match="between blocks"):
         ph.calibrate(test, permutations=[np.arange(8), np.arange(8)[::-1]])
 
@@ -226,7 +231,7 @@ def test_a_learned_template_equals_its_definition(test):
 
     def null_p(test, seed, size):
         X, group = test._null.matrix.data, test._null.group
-        rows = group.draw(np.random.default_rng(seed), size)
+        rows = group.identity_and_random_draws(np.random.default_rng(seed), size)
         return np.array([ph.two_sample(X, pilot.groups[row]).pvalue for row in rows])
 
     curves = np.sort(np.sort(null_p(training, 0, 101)[1:], axis=1)[:, :20], axis=0)

@@ -101,7 +101,7 @@ def test_the_bootstrap_equals_its_definition(seed, sizes, alternative, m):
     X = rng.normal(size=(len(groups), m)) * rng.lognormal(0, 2, m) * (1 + 2 * groups[:, None])
     X[:, 1::7] = X[:, 1::7].round() + 50 * groups[:, None]
     test = ph.two_sample(X, groups, spreads="unequal", alternative=alternative)
-    rows = test._null.group.draw(rng, 60)
+    rows = test._null.group.identity_and_random_draws(rng, 60)
     null_p = plain.bootstrap_pvalues(X, groups == 1, rows, alternative)
     np.testing.assert_allclose(test.pvalue, null_p[0], rtol=1e-8)
     family = ph.calibrate(test, 0.2, permutations=rows, n_jobs=2)

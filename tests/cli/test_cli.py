@@ -313,7 +313,7 @@ def test_only_a_terminal_is_told_of_compiling(capsys, monkeypatch):
     for is_terminal in (False, True):
         monkeypatch.setattr(sys.stderr, "isatty", lambda told=is_terminal: told)
         with (
-            _command._report_messages_and_errors(),
+            _command._show_messages_and_exit_on_error(),
             event.install_listener("numba:compile", _jit._CompilationNotifier()),
         ):
             njit(zetas.holm_bound_on_nulls.py_func)(np.ones(1), 0.05)

@@ -37,7 +37,7 @@ def test_blocks_are_in_the_linear_model(contrast, block_in_design):
         assert test.pvalue[j] == pytest.approx(float(want), rel=1e-9)
         assert test.effect is None or test.effect[j] == pytest.approx(fit.params[0])
     coded = ph.linear_model(NOISE, design.assign(b=blocks.astype(str)), contrast)
-    rows = test._null.group.draw(np.random.default_rng(0), 200)
+    rows = test._null.group.identity_and_random_draws(np.random.default_rng(0), 200)
     assert ph.calibrate(test, permutations=rows).lambda_ == pytest.approx(
         ph.calibrate(coded, permutations=rows).lambda_
     )

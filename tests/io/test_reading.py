@@ -343,6 +343,6 @@ def test_three_decimals_throughout_take_the_quick_way(file, monkeypatch):
     with pytest.raises(ph.InputError, match="clear decimal mark"):
         ph.read_matrix(file(rows + "last\t1,5\t2,5\n"))
     monkeypatch.setattr(
-        _table.Table, "_parse_with_csv_module", lambda *given: pytest.fail("it is slow")
+        _table.TableReader, "_parse_with_csv_module", lambda *given: pytest.fail("it is slow")
     )
     assert ph.read_matrix(file(rows))["g999"].tolist() == [8.123, 7.999]

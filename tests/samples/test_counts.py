@@ -62,7 +62,7 @@ def test_moderated_tests_equal_their_definition(moderate, contrast, spread):
     X[GROUPS, :40] += 4
     design = np.column_stack([GROUPS, rng.normal(size=10)])
     test = ph.linear_model(X, design, contrast, blocks=blocks, moderate=moderate)
-    rows = test._null.group.draw(rng, 200)
+    rows = test._null.group.identity_and_random_draws(rng, 200)
     null_p = plain.moderated_pvalues(
         X, design, np.ndim(contrast), blocks, moderate == "trend", rows
     )

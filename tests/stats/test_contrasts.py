@@ -375,11 +375,11 @@ def test_a_firm_prior_keeps_lambda_exact():
     null = null_distribution_of(test)
     screen = null.make_screen(draws.astype(np.int32))
     rows, columns = np.divmod(np.arange(200 * 200), 200)
-    null_p = screen.exact_statistics_and_pvalues(screen.prepare_tile(data.T.copy()), rows, columns)[
-        1
-    ].reshape(200, 200)
+    null_p = screen.exact_statistics_and_pvalues(
+        screen.prepare_hypothesis_batch(data.T.copy()), rows, columns
+    )[1].reshape(200, 200)
     bins = screen.build_pvalue_bins(256)
-    placed = screen.bin_null_pvalues(screen.prepare_tile(data.T.copy()), slice(None))
+    placed = screen.bin_null_pvalues(screen.prepare_hypothesis_batch(data.T.copy()), slice(None))
     assert screen.df > 1e6 and screen.grid.dtype == np.float32 and not placed[:, :3].any()
     assert ((bins.lowest[placed] <= null_p) & (null_p <= bins.highest[placed])).all()
     want = plain.calibrated_lambda(null_p, 0.1, step_down=False)

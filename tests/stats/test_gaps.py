@@ -44,12 +44,12 @@ def test_p_values_bins_and_lambda_equal_a_plain_version(seed, tested, blocks, sp
         if prior
         else (0, 0)
     )
-    draws = null.group.draw(np.random.default_rng(0), 25)
+    draws = null.group.identity_and_random_draws(np.random.default_rng(0), 25)
     null_p = plain.weighted_pvalues(Y, own, others, weights, draws, prior)
     assert np.allclose(test.pvalue, null_p[0], rtol=1e-7, atol=1e-12)
     screen = null.make_screen(draws)
     bins = screen.build_pvalue_bins(64)
-    placed = screen.bin_null_pvalues(screen.prepare_tile(Y.T.copy()), slice(None))
+    placed = screen.bin_null_pvalues(screen.prepare_hypothesis_batch(Y.T.copy()), slice(None))
     assert (bins.lowest[placed] <= null_p + 1e-9).all() and (
         null_p <= bins.highest[placed] + 1e-9
     ).all()
@@ -69,7 +69,7 @@ def test_the_prior_the_effects_and_their_errors():
     means = pd.DataFrame(Y).groupby(sheet["g"]).mean()
     assert np.allclose(test.effect, means.loc["b"] - means.loc["a"], equal_nan=True)
     assert test.pvalue[1] == 1 and np.isnan(test.effect[1])
-    draws = null_distribution_of(test).group.draw(np.random.default_rng(0), 20)
+    draws = null_distribution_of(test).group.identity_and_random_draws(np.random.default_rng(0), 20)
     errors = Y - own * np.nan_to_num(test.effect)
     null_p = plain.weighted_pvalues(errors, own, others, ones, draws, prior)
     effects = ph.effect_bounds(test, 0.2, method="calibrate", permutations=draws)

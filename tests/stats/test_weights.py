@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import posthoc as ph
 from benchmarks.validity import unequal
-from posthoc.calibration._drawing import null_draws_of_each_kind
+from posthoc.calibration._drawing import required_null_draw_sets
 from posthoc.stats import null_distribution_of, sign_flip_version_of
 from tests.helpers import plain
 from tests.helpers.maps import nifti
@@ -71,10 +71,12 @@ def test_lambda_equals_a_plain_version(seed, sizes, tested, is_moderated):
     prior = null_distribution_of(test).make_screen.keywords["prior"]
     prior = (prior.df, prior.added_sum_of_squares(Y.mean(axis=0)) / prior.df) if prior else (0, 0)
     tests = [test, sign_flip_version_of(test)] if sum(sizes) >= 16 else [test]
-    assert len(list(null_draws_of_each_kind(test, 30, None, 1))) == len(tests)
+    assert len(list(required_null_draw_sets(test, 30, None, 1))) == len(tests)
     wanted = []
     for each in tests:
-        draws = null_distribution_of(each).group.draw(np.random.default_rng(1), 30)
+        draws = null_distribution_of(each).group.identity_and_random_draws(
+            np.random.default_rng(1), 30
+        )
         null_p = plain.weighted_pvalues(Y, own, others, weights, draws, prior)
         wanted.append(plain.calibrated_lambda(null_p, 0.2, step_down=True))
     family = ph.calibrate(test, 0.2, n_permutations=30, rng=1, n_jobs=2)
@@ -94,7 +96,7 @@ def test_sizes_are_calibrated_on_the_weighted_residuals():
     shifted = Y + columns(sheet, "g") * np.arange(30)
     test = ph.two_sample(shifted, sheet["g"], spreads="weighted")
     others, weights = with_constant(sheet), null_distribution_of(test).sample_weights
-    draws = null_distribution_of(test).group.draw(np.random.default_rng(0), 40)
+    draws = null_distribution_of(test).group.identity_and_random_draws(np.random.default_rng(0), 40)
     errors = shifted - columns(sheet, "g") * test.effect
     null_p = plain.weighted_pvalues(errors, columns(sheet, "g"), others, weights, draws)
     got = ph.effect_bounds(test, 0.2, method="calibrate", permutations=draws).beyond().lambda_

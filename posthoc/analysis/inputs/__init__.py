@@ -1,1 +1,1 @@
-"""The kinds of input that `analyze` takes, each behind `Input`."""
+"""The kinds of input that `analyze` takes, each behind `InputHandler`."""

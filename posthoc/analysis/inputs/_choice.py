@@ -19,23 +19,23 @@ from posthoc.analysis._options import (
     AnalysisOptions,
     BrainOptions,
     non_default_options,
-    refuse_options,
+    refuse_options_if_set,
 )
 from posthoc.analysis._sources import load_saved_bounds
-from posthoc.analysis.inputs._base import Input
+from posthoc.analysis.inputs._base import InputHandler
 from posthoc.analysis.inputs._ready import (
-    PosthocObjectInput,
-    SeveralStatisticMapsInput,
-    StatisticMapInput,
+    PosthocObjectHandler,
+    SeveralStatisticMapsHandler,
+    StatisticMapHandler,
 )
-from posthoc.analysis.inputs._samples import SamplesInput
+from posthoc.analysis.inputs._samples import SampleMeasurementsHandler
 from posthoc.analysis.inputs._tables import (
-    ResultTablesInput,
+    ResultTablesHandler,
     in_memory_results_as_sources,
     sources_by_short_name,
 )
 from posthoc.hypotheses import HasHypotheses
-from posthoc.io import Source, has_pvalue_heading, is_posthoc_file, is_single_cell_path
+from posthoc.io import FileSource, has_pvalue_heading, is_posthoc_file, is_single_cell_path
 from posthoc.neuro._internal import (
     are_named_like_contrasts_of_one_model,
     deduplicate_header_image_pairs,
@@ -59,20 +59,24 @@ _MIN_DISTINCT_PVALUES = 20
 _MAX_RANK_CORRELATION = -0.5  # between p-values and the magnitude of a signed statistic
 
 
-def choose_input_handler(data: InputData, request: AnalysisOptions) -> Input:
-    """Decide what kind of input the data are, and return the `Input` that handles it."""
+def choose_input_handler(data: InputData, request: AnalysisOptions) -> InputHandler:
+    """Decide what kind of input the data are, and return the `InputHandler` that handles it."""
     design, paths, content = request.design, data.paths, data.in_memory
     has_design = data.sheet is not None or any(vars(design)[name] for name in _DESIGN_KEYWORDS)
     if not has_design and not non_default_options(design):
         # If this is an AnnData object that scanpy has tested, take its results.
         content = getattr(content, "uns", {}).get("rank_genes_groups") or content
     if data.images and not has_design and _are_several_statistic_maps(data, request.brain):
-        return SeveralStatisticMapsInput(data.paths, request)
+        return SeveralStatisticMapsHandler(data.paths, request)
     if data.images:
         is_map = not has_design and _is_one_statistic_map(data.images, request.brain)
-        return StatisticMapInput(data.images, request) if is_map else SamplesInput(data, request)
+        return (
+            StatisticMapHandler(data.images, request)
+            if is_map
+            else SampleMeasurementsHandler(data, request)
+        )
     if isinstance(content, HasHypotheses | Mapping):
-        refuse_options(
+        refuse_options_if_set(
             "needs the samples' values, and these are results", samples=data.sheet is not None
         )
     if (
@@ -82,23 +86,23 @@ def choose_input_handler(data: InputData, request: AnalysisOptions) -> Input:
     ):
         content = joint(content)
     if isinstance(content, HasHypotheses):
-        return PosthocObjectInput(content, request, "one of posthoc's own results")
+        return PosthocObjectHandler(content, request, "one of posthoc's own results")
     if isinstance(content, Mapping) or (not has_design and _holds_test_results(content, request)):
-        return ResultTablesInput(in_memory_results_as_sources(content), request)
+        return ResultTablesHandler(in_memory_results_as_sources(content), request)
     if content is not None or has_design or is_single_cell_path(paths[0]):
-        return SamplesInput(data, request)
+        return SampleMeasurementsHandler(data, request)
     # What remains is files without a design: a saved family, tables of results, or one group.
-    sources = list(map(Source, paths))
+    sources = list(map(FileSource, paths))
     if len(paths) == 1 and is_posthoc_file(sources[0]):
-        return PosthocObjectInput(load_saved_bounds(sources[0]), request, "a saved file")
+        return PosthocObjectHandler(load_saved_bounds(sources[0]), request, "a saved file")
     has_values = (
         design.values or design.null_value is not None or any(map(has_image_extension, paths))
     )
-    is_samples = has_values if len(paths) > 1 else sources[0].suffix == ".npy"
+    is_samples = has_values if len(paths) > 1 else sources[0].format_suffix == ".npy"
     return (
-        SamplesInput(data, request)
+        SampleMeasurementsHandler(data, request)
         if is_samples
-        else ResultTablesInput(sources_by_short_name(sources), request)
+        else ResultTablesHandler(sources_by_short_name(sources), request)
     )
 
 
@@ -117,7 +121,7 @@ def _holds_test_results(content: Any, request: AnalysisOptions) -> bool:
     if "pvalue" in content or non_default_options(request.columns):
         return True
     columns = content.items() if content.shape[1] <= _MAX_RESULT_COLUMNS else ()
-    return _has_unlabelled_pvalues(content) or any(
+    return _looks_like_results_without_heading(content) or any(
         values.dtype.kind not in "fiu"
         or log_base_in_pvalue_name(str(name)) is not None
         or values.dropna().between(0, 1).mean() > _MIN_SHARE_IN_UNIT_RANGE
@@ -128,7 +132,7 @@ def _holds_test_results(content: Any, request: AnalysisOptions) -> bool:
     )
 
 
-def _has_unlabelled_pvalues(frame: pd.DataFrame) -> bool:
+def _looks_like_results_without_heading(frame: pd.DataFrame) -> bool:
     """Return whether a DataFrame looks like test results, judging without a p-value heading.
 
     It does if it has a heading that only results have. It also does if a column of numbers in [0,
@@ -174,4 +178,4 @@ def _is_one_statistic_map(image_inputs: list[Any], brain_options: BrainOptions) 
         return True
     # A file of several volumes is one map only if its header labels a volume as a statistic.
     marks = read_maps(images[0], "image", brain_options.mesh is not None).map_headers
-    return len(marks) == 1 or any(mark.is_statistic and mark.label for mark in marks)
+    return len(marks) == 1 or any(mark.has_statistic_intent and mark.label for mark in marks)

@@ -6,17 +6,17 @@ from typing import Any
 from posthoc._errors import warn
 from posthoc.analysis._brain import attach_mesh_to_saved_bounds, read_statistic_map
 from posthoc.analysis._calibration import check_calibration_options
-from posthoc.analysis._effects import family_for_effect_size
-from posthoc.analysis._options import AnalysisOptions, non_default_options, refuse_options
+from posthoc.analysis._effects import effect_size_family_and_bounds
+from posthoc.analysis._options import AnalysisOptions, non_default_options, refuse_options_if_set
 from posthoc.analysis._plan import (
     NO_SAMPLES_REASON,
-    Plan,
-    plan_fixed_regions,
+    AnalysisPlan,
+    add_region_method_to_plan,
     plan_for_pvalues,
     refuse_regions_for_several_contrasts,
 )
-from posthoc.analysis.inputs._base import STATISTIC_MAP_OPTIONS, Input, PreparedAnalysis
-from posthoc.analysis.study._plan import plan_for_test
+from posthoc.analysis.inputs._base import STATISTIC_MAP_OPTIONS, InputHandler, PreparedAnalysis
+from posthoc.analysis.study._plan import plan_for_existing_test_result
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     HasHypotheses,
@@ -28,11 +28,11 @@ from posthoc.hypotheses import (
     repeat_caveat_warnings,
 )
 from posthoc.io import NameMatcher
-from posthoc.neuro._internal import deduplicate_header_image_pairs, image_stem, is_parcellated
+from posthoc.neuro._internal import deduplicate_header_image_pairs, image_stem, is_parcellated_cifti
 from posthoc.stats import TestResult, count_possible_draws, joint
 
 
-class StatisticMapInput(Input):
+class StatisticMapHandler(InputHandler):
     """An input to `analyze` that is the statistic map of one contrast, such as a z map."""
 
     description = "a statistic map"
@@ -43,7 +43,7 @@ class StatisticMapInput(Input):
 
     @property
     def is_brain(self) -> bool:
-        return not is_parcellated(self._images[0])
+        return not is_parcellated_cifti(self._images[0])
 
     def applicable_option_names(self) -> Iterable[str]:
         return (*STATISTIC_MAP_OPTIONS, "mask", "sub_brick", "alternative")
@@ -53,7 +53,7 @@ class StatisticMapInput(Input):
         return PreparedAnalysis(plan, read_statistic_map(self._images, self.request.brain), matcher)
 
 
-class SeveralStatisticMapsInput(StatisticMapInput):
+class SeveralStatisticMapsHandler(StatisticMapHandler):
     """An input to `analyze` that is several statistic maps, one file for each contrast."""
 
     description = "statistic maps"
@@ -77,7 +77,7 @@ class SeveralStatisticMapsInput(StatisticMapInput):
         )
 
 
-class PosthocObjectInput(Input):
+class PosthocObjectHandler(InputHandler):
     """A test, a map or a family that posthoc itself made, in memory or from a saved file."""
 
     def __init__(self, result: HasHypotheses, request: AnalysisOptions, description: str) -> None:
@@ -93,19 +93,21 @@ class PosthocObjectInput(Input):
         return non_default_options(self.request.calibration) if self.can_permute else ()
 
     def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
-        refuse_options(f"applies to tables, not to {self.description}", by_gene=matcher.by_gene)
+        refuse_options_if_set(
+            f"applies to tables, not to {self.description}", by_gene=matcher.by_gene
+        )
         request, result, hypotheses = self.request, self._result, hypotheses_from(self._result)
         if hypotheses.parts is not None:
             refuse_regions_for_several_contrasts(request)
         if isinstance(result, ReferenceFamily | EffectBounds):
             return self._prepare_from_existing_family(result, matcher)
         repeat_caveat_warnings(hypotheses.caveats)
-        refuse_options(
+        refuse_options_if_set(
             f"does not apply to {self.description}, which has its own", mesh=request.brain.mesh
         )
         if isinstance(result, TestResult) and self.can_permute:
             check_calibration_options(request.calibration)
-            return PreparedAnalysis(plan_for_test(request, result), result, matcher)
+            return PreparedAnalysis(plan_for_existing_test_result(request, result), result, matcher)
         return PreparedAnalysis(
             plan_for_pvalues(request, self.description, hypotheses.origin), result, matcher
         )
@@ -124,13 +126,18 @@ class PosthocObjectInput(Input):
             warn(caveat, is_caveat=caveat not in interpretation_caveat_texts(family))
         effects, effect_options = None, self.request.effects
         if isinstance(family, EffectBounds):
-            family, effects = family_for_effect_size(family, self.request.method, effect_options)
+            family, effects = effect_size_family_and_bounds(
+                family, self.request.method, effect_options
+            )
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        plan, method = Plan(self.request, steps, is_finished_family=True), self.request.method
+        plan, method = (
+            AnalysisPlan(self.request, steps, is_finished_family=True),
+            self.request.method,
+        )
         layout = self.request.layout
         lacks_zeta_rule = method.zeta is None and (layout.regions or layout.position_column)
         if lacks_zeta_rule and method.alpha not in (None, family.alpha):
             # Only a new family can have another level, so one is made of the regions.
             plan = plan.with_options("method", zeta="holm")
-        plan = plan_fixed_regions(plan, NO_SAMPLES_REASON)
+        plan = add_region_method_to_plan(plan, NO_SAMPLES_REASON)
         return PreparedAnalysis(plan, family, matcher, effects)

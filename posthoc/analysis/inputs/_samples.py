@@ -8,28 +8,32 @@ from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration_options
 from posthoc.analysis._data import InputData
 from posthoc.analysis._options import AnalysisOptions, non_default_options
-from posthoc.analysis.inputs._base import Input, PreparedAnalysis
+from posthoc.analysis.inputs._base import InputHandler, PreparedAnalysis
 from posthoc.analysis.study._compared import refit_on_compared_samples
 from posthoc.analysis.study._design import build_design
 from posthoc.analysis.study._overview import (
-    TestedValues,
+    ContrastMeasurements,
     hypothesis_means_by_contrast,
-    sample_tables_by_subset,
+    sample_overview_tables_by_subset,
 )
 from posthoc.analysis.study._plan import plan_for_study
-from posthoc.analysis.study._question import Question, read_question, with_fsgd_covariates
-from posthoc.analysis.study._reading import StudySamples, read_study
-from posthoc.analysis.study._test import run_design_tests
+from posthoc.analysis.study._question import (
+    RequestedDesign,
+    read_input_and_requested_design,
+    with_fsgd_covariates,
+)
+from posthoc.analysis.study._reading import StudyMeasurements, read_study
+from posthoc.analysis.study._test import run_tests_and_check_explanations
 from posthoc.analysis.study._transform import Preprocessor
-from posthoc.analysis.study._weights import weight_noisy_samples
+from posthoc.analysis.study._weights import weight_samples_if_noise_unequal
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import NameMatcher
-from posthoc.neuro._internal import is_parcellated
+from posthoc.neuro._internal import is_parcellated_cifti
 from posthoc.samples import Matrix, looks_unlogged
 from posthoc.stats import name_and_assumption_of, sample_weights_of
 
 
-class SamplesInput(Input):
+class SampleMeasurementsHandler(InputHandler):
     """Measurements on samples, as a matrix or subjects' maps, which are yet to be tested."""
 
     can_permute = True
@@ -42,7 +46,7 @@ class SamplesInput(Input):
     @property
     def is_brain(self) -> bool:
         if images := self._data.images:
-            return not is_parcellated(images[0])
+            return not is_parcellated_cifti(images[0])
         return getattr(self._data.in_memory, "geometry", None) is not None
 
     def applicable_option_names(self) -> Iterable[str]:
@@ -57,14 +61,14 @@ class SamplesInput(Input):
     def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         request = replace(self.request, design=with_fsgd_covariates(self.request.design))
         check_calibration_options(request.calibration)
-        data, question = read_question(self._data, request.design, request.files)
+        data, question = read_input_and_requested_design(self._data, request.design, request.files)
         study = read_study(data, question, request.design, request.files, matcher, request.plan)
         return plan_and_run_test(study, question, request, matcher)
 
 
 def plan_and_run_test(
-    study: StudySamples,
-    question: Question,
+    study: StudyMeasurements,
+    question: RequestedDesign,
     request: AnalysisOptions,
     matcher: NameMatcher,
     with_summaries: bool = True,
@@ -79,14 +83,14 @@ def plan_and_run_test(
         design, shares_permutations=request.method.method == "calibrate"
     )
     plan = plan_for_study(request, replace(study, samples=samples), design)
-    design, are_counts = plan.design or design, plan.request.design.normalises_counts
+    design, are_counts = plan.design or design, plan.request.design.declares_count_data
     transform = Preprocessor(design, matcher, are_counts, request.design.min_samples)
-    design, values, noise_steps = weight_noisy_samples(
+    design, values, noise_steps = weight_samples_if_noise_unequal(
         design, transform.apply_to_contrasts(samples)
     )
     plan = replace(plan.with_steps(*noise_steps), design=design)
     try:
-        test, causes = run_design_tests(design, values)
+        test, causes = run_tests_and_check_explanations(design, values)
     except InputError as error:
         # If a moderation that the user did not ask for has failed, say how to turn it off.
         if question.moderate or error.options[:1] != ("moderate",):
@@ -119,10 +123,12 @@ def plan_and_run_test(
         return prepared
     weights = sample_weights_of(test)
     flagged_columns = [*suspects, *(column for cause in causes for column in cause.advised_columns)]
-    tables = sample_tables_by_subset(
+    tables = sample_overview_tables_by_subset(
         replace(transform, design=design), samples, values, weights, flagged_columns
     )
-    tested_values = {name: TestedValues.from_matrix(X, question) for name, X in values.items()}
+    tested_values = {
+        name: ContrastMeasurements.from_matrix(X, question) for name, X in values.items()
+    }
     return replace(
         prepared,
         sample_tables=tables,

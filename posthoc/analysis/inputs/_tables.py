@@ -13,11 +13,11 @@ from posthoc._column_names import is_adjusted_pvalue_name, is_raw_pvalue_name
 from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration_options
-from posthoc.analysis._options import AnalysisOptions, non_default_options, refuse_options
+from posthoc.analysis._options import AnalysisOptions, non_default_options, refuse_options_if_set
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions_for_several_contrasts
 from posthoc.analysis._sources import read_results_by_subset
-from posthoc.analysis.inputs._base import Input, PreparedAnalysis, PValueSource
-from posthoc.analysis.study._plan import plan_for_test
+from posthoc.analysis.inputs._base import InputHandler, PreparedAnalysis, PValueSource
+from posthoc.analysis.study._plan import plan_for_existing_test_result
 from posthoc.hypotheses import (
     HasHypotheses,
     has_brain_geometry,
@@ -27,13 +27,13 @@ from posthoc.hypotheses import (
 from posthoc.io import (
     ANNOTATIONS_KEY,
     MEANS_KEY,
+    FileSource,
     InMemorySource,
     NameMatcher,
     ReadOptions,
-    Source,
     as_source,
     is_posthoc_file,
-    read_null_pvalues,
+    read_null_pvalues_or_statistics,
 )
 from posthoc.neuro._internal import is_loaded_image
 from posthoc.stats import joint, stored_null
@@ -44,7 +44,7 @@ _SCANPY_FIELDS = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
 _MAX_CONTRASTS_IN_PLAN = 6
 
 
-class ResultTablesInput(Input):
+class ResultTablesHandler(InputHandler):
     """An input to `analyze` that is one or more tables of test results.
 
     Each table is one contrast, or is split into contrasts by the column in the option `per`.
@@ -53,7 +53,7 @@ class ResultTablesInput(Input):
     description = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
 
     def __init__(
-        self, sources: Mapping[str, Source | HasHypotheses], request: AnalysisOptions
+        self, sources: Mapping[str, FileSource | HasHypotheses], request: AnalysisOptions
     ) -> None:
         super().__init__(request)
         self._sources = sources
@@ -88,12 +88,12 @@ class ResultTablesInput(Input):
         return _prepare_analysis_of_tables(tables, self.request, matcher)
 
     def _read_table_by_subset(
-        self, source: Source | HasHypotheses, matcher: NameMatcher
+        self, source: FileSource | HasHypotheses, matcher: NameMatcher
     ) -> dict[str, PValueSource]:
         """Read one table, and return its results by the level of `per`, or all under the key ""."""
         request = self.request
         if isinstance(source, HasHypotheses):
-            refuse_options(
+            refuse_options_if_set(
                 "applies only to tables",
                 **vars(request.columns),
                 by_gene=matcher.by_gene,
@@ -121,7 +121,7 @@ class ResultTablesInput(Input):
         return not any([*rules, request.plan.null_pvalues is not None, request.columns.n_tests])
 
 
-def in_memory_results_as_sources(results: Any) -> dict[str, Source | HasHypotheses]:
+def in_memory_results_as_sources(results: Any) -> dict[str, FileSource | HasHypotheses]:
     """Return results that are in memory as sources, keyed by contrast.
 
     `results` is one table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups
@@ -149,14 +149,14 @@ def in_memory_results_as_sources(results: Any) -> dict[str, Source | HasHypothes
     }
 
 
-def _as_results_source(results: Any, name: str) -> Source | HasHypotheses:
-    """Wrap one contrast's results as a `Source` to read, or as an object with hypotheses.
+def _as_results_source(results: Any, name: str) -> FileSource | HasHypotheses:
+    """Wrap one contrast's results as a `FileSource` to read, or as an object with hypotheses.
 
     File names, DataFrames, Series and vectors of p-values become sources. `name` is what messages
     call the results.
     """
     if isinstance(results, str | os.PathLike):
-        return Source(results)
+        return FileSource(results)
     if is_loaded_image(results):
         raise InputError(f"{name} is an image; read each map with neuro.statistic_map first")
     if isinstance(results, np.ndarray) and results.ndim == 1 and results.dtype.kind == "f":
@@ -175,7 +175,7 @@ def _as_results_source(results: Any, name: str) -> Source | HasHypotheses:
     )
 
 
-def sources_by_short_name(sources: list[Source]) -> dict[str, Source]:
+def sources_by_short_name(sources: list[FileSource]) -> dict[str, FileSource]:
     """Return the sources keyed by the shortest names that tell them apart, or by "" if only one."""
     if len(sources) == 1:
         return {"": sources[0]}
@@ -198,7 +198,7 @@ def _annotations_by_contrast(tables: Mapping[str, PValueSource]) -> dict[str, pd
     }
 
 
-def _mean_column_of_results(table: PValueSource) -> pd.DataFrame | None:
+def _hypothesis_means_from_results(table: PValueSource) -> pd.DataFrame | None:
     """Return the means that came with a table of results, in its row order, or None without any."""
     means = getattr(getattr(table, "attrs", {}).get(MEANS_KEY), "content", None)
     if means is None or not isinstance(table, pd.DataFrame):
@@ -223,7 +223,7 @@ def _prepare_analysis_of_tables(
             if len(tables) <= _MAX_CONTRASTS_IN_PLAN
             else replace(plan, details=tuple(sizes))
         )
-    means = {name: _mean_column_of_results(table) for name, table in tables.items()}
+    means = {name: _hypothesis_means_from_results(table) for name, table in tables.items()}
     summaries = {name: column for name, column in means.items() if column is not None}
     return PreparedAnalysis(
         plan, tested, matcher, row_summaries=summaries, annotations=_annotations_by_contrast(tables)
@@ -232,7 +232,7 @@ def _prepare_analysis_of_tables(
 
 def _prepare_with_null_pvalues(
     tables: Mapping[str, PValueSource],
-    source: Source,
+    source: FileSource,
     request: AnalysisOptions,
     matcher: NameMatcher,
 ) -> PreparedAnalysis:
@@ -240,15 +240,20 @@ def _prepare_with_null_pvalues(
     if list(tables) != [""]:
         raise InputError(f"{option('null_pvalues')} applies to one contrast at a time")
     reason = f"cannot be used with {option('null_pvalues')}"
-    refuse_options(reason, by_gene=matcher.by_gene, n_tests=request.columns.n_tests)
+    refuse_options_if_set(reason, by_gene=matcher.by_gene, n_tests=request.columns.n_tests)
     check_calibration_options(request.calibration)
-    table, draws = tables[""], read_null_pvalues(source, ReadOptions(**vars(request.files)))
+    table, draws = (
+        tables[""],
+        read_null_pvalues_or_statistics(source, ReadOptions(**vars(request.files))),
+    )
     try:
         test = stored_null(table, draws)
     except InputError as error:
         raise source.make_error(error.message) from None
-    plan = plan_for_test(request, test, "a table of results, with its permuted p-values")
-    means = _mean_column_of_results(table)
+    plan = plan_for_existing_test_result(
+        request, test, "a table of results, with its permuted p-values"
+    )
+    means = _hypothesis_means_from_results(table)
     summaries = {} if means is None else {"": means}
     return PreparedAnalysis(
         plan,

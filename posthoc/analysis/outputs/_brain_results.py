@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from posthoc._types import Array
-from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD, FamilyWithClusters
+from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD, FamilyWithClustersOrAreas
 from posthoc.analysis.outputs._findings import (
     conjugate_for_count,
     describe_set_signs_and_size,
-    total_min_true,
+    min_true_discoveries_overall,
 )
 from posthoc.analysis.outputs._results import (
     MAX_NAMED_IN_FINDINGS,
     AnalysisBounds,
-    Results,
+    AnalysisOutputs,
     Writer,
 )
 from posthoc.analysis.outputs._tables import per_hypothesis_table
@@ -29,7 +29,7 @@ from posthoc.io import (
     DOCUMENT_FORMATS,
     format_as_markdown_or_latex,
     format_percent_rounded_down,
-    write_text,
+    write_text_atomically,
 )
 from posthoc.neuro import Clusters, cluster_map, clusters, tdp_map
 from posthoc.neuro._internal import (
@@ -47,7 +47,9 @@ from posthoc.procedures import limit_effect_table_to_discoveries, tabulate_set_e
 _CORRECTED_P_COLUMNS = ["p_cluster_fwer", "p_peak_fwer"]
 
 
-def build_brain_results(bounds: AnalysisBounds, regions: FamilyWithClusters) -> Results:
+def build_brain_results(
+    bounds: AnalysisBounds, regions: FamilyWithClustersOrAreas
+) -> AnalysisOutputs:
     """Return the findings, tables, figures and images of a brain analysis.
 
     clusters.tsv lists every cluster. The table for a paper lists those with a discovery or a
@@ -60,19 +62,21 @@ def build_brain_results(bounds: AnalysisBounds, regions: FamilyWithClusters) -> 
     paper = replace(request.paper, peaks=3 if request.paper.peaks is None else request.paper.peaks)
     with_discovery = replace(regions, clusters=regions.clusters.keep(min_true=1))
     row_noun = "clusters" if "threshold" in regions.clusters.table else "areas"
-    for_paper = replace(regions, clusters=_clusters_for_paper(regions.clusters, family.alpha))
+    for_paper = replace(
+        regions, clusters=_certified_or_significant_clusters(regions.clusters, family.alpha)
+    )
     cells, caption = for_paper.paper_table_and_caption(paper, with_p=True)
     if n_unlisted := len(regions.clusters) - len(for_paper.clusters):
         noun = row_noun if n_unlisted > 1 else row_noun[:-1]
         caption += f" Not listed: {n_unlisted:,} {noun} without a discovery."
     if request.brain.min_size:
-        min_size = f"{request.brain.min_size:,} {geometry.hypothesis_noun}"
+        min_size = f"{request.brain.min_size:,} {geometry.plural_noun}"
         caption += f" Rows of fewer than {min_size} are left out."
     if "parent" in regions.clusters.table and "p_cluster_fwer" in regions.clusters.table:
         caption += " The p-values of extent are not corrected for the choice among thresholds."
     writers: dict[str, Writer] = {
         f"clusters{ending}": partial(
-            write_text, format_as_markdown_or_latex(cells, format, caption)
+            write_text_atomically, format_as_markdown_or_latex(cells, format, caption)
         )
         for ending, format in DOCUMENT_FORMATS.items()
     }
@@ -105,7 +109,7 @@ def build_brain_results(bounds: AnalysisBounds, regions: FamilyWithClusters) -> 
         family, effects, is_in_discovery_region, bounds.row_summaries, coordinates
     )
     findings = bounds.opening_findings()
-    has_discovery = total_min_true(family) > 0
+    has_discovery = min_true_discoveries_overall(family) > 0
     if row_noun == "areas" and has_discovery:  # a reader looks for the clusters first
         threshold, connectivity = float(DEFAULT_CLUSTER_THRESHOLD), request.brain.connectivity
         strongest = clusters(
@@ -116,10 +120,12 @@ def build_brain_results(bounds: AnalysisBounds, regions: FamilyWithClusters) -> 
     findings += _describe_uncertified_significant_clusters(regions.clusters, family.alpha)
     brain = BrainContents(regions.clusters, regions.input_atlas, paper.background)
     page = PageContents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
-    return Results(bounds, tuple(findings), tables, figures | {"clusters": figure}, page, writers)
+    return AnalysisOutputs(
+        bounds, tuple(findings), tables, figures | {"clusters": figure}, page, writers
+    )
 
 
-def _clusters_for_paper(all_clusters: Clusters, alpha: float) -> Clusters:
+def _certified_or_significant_clusters(all_clusters: Clusters, alpha: float) -> Clusters:
     """Return the clusters that hold a discovery, or that a corrected p-value calls significant."""
     table = all_clusters.table
     is_significant = (table[table.columns.intersection(_CORRECTED_P_COLUMNS)] <= alpha).any(axis=1)
@@ -152,7 +158,7 @@ def _describe_uncertified_significant_clusters(all_clusters: Clusters, alpha: fl
     ]
 
 
-def _image_writers(bounds: AnalysisBounds, regions: FamilyWithClusters) -> dict[str, Writer]:
+def _image_writers(bounds: AnalysisBounds, regions: FamilyWithClustersOrAreas) -> dict[str, Writer]:
     """Return a writer for each output image, keyed by file name.
 
     Each image is made only when it is written. A location that was not tested holds 0.
@@ -166,14 +172,14 @@ def _image_writers(bounds: AnalysisBounds, regions: FamilyWithClusters) -> dict[
     for name, values in (("stat", geometry.statistic), ("effect", hypotheses.effects)):
         if values is not None:
             makers[name] = partial(
-                values_to_image, geometry, np.where(hypotheses.tested, values, 0), name
+                values_to_image, geometry, np.where(hypotheses.is_tested, values, 0), name
             )
 
-    def make_and_write(make: Callable[[], Any], path: Path) -> None:
+    def make_and_write_image(make: Callable[[], Any], path: Path) -> None:
         write_image(geometry, make(), path)
 
     return {
-        name + EXTENSIONS_BY_FORMAT[geometry.format][0]: partial(make_and_write, make)
+        name + EXTENSIONS_BY_FORMAT[geometry.format][0]: partial(make_and_write_image, make)
         for name, make in makers.items()
     }
 
@@ -201,14 +207,14 @@ def _describe_top_clusters(bounds: AnalysisBounds, regions: Clusters, row_noun: 
     table, sides, unit = (
         with_discovery.table.head(MAX_NAMED_IN_FINDINGS),
         None,
-        require_brain_geometry(bounds.family).hypothesis_noun,
+        require_brain_geometry(bounds.family).plural_noun,
     )
     if bounds.effects is not None:
         sides = tabulate_set_effects(
             bounds.effects, {name: with_discovery[name] for name in table.index}, None
         )
         sides = limit_effect_table_to_discoveries(
-            sides, table["min_true"], hypotheses_from(bounds.family).side
+            sides, table["min_true"], hypotheses_from(bounds.family).one_sided_direction
         )
     for row in table.itertuples():
         name = f"Cluster {row.Index}" if "threshold" in table else row.Index

@@ -43,12 +43,12 @@ def conjugate_for_count(count: int, phrase: str) -> str:
 
 def discovery_verb_phrase(hypotheses: Hypotheses) -> str | None:
     """Return the verb phrase for true discoveries, such as "differ between B and A", or None."""
-    return hypotheses.wording.differ or _VERBS_BY_SIDE.get(hypotheses.side or "")
+    return hypotheses.wording.differ or _VERBS_BY_SIDE.get(hypotheses.one_sided_direction or "")
 
 
-def total_min_true(family: ReferenceFamily) -> int:
+def min_true_discoveries_overall(family: ReferenceFamily) -> int:
     """Return the lower bound on the number of true discoveries among all tested hypotheses."""
-    return family.bound(hypotheses_from(family).tested).min_true
+    return family.bound(hypotheses_from(family).is_tested).min_true
 
 
 def headline_sentences(family: ReferenceFamily, untested_message: str | None) -> list[str]:
@@ -58,7 +58,7 @@ def headline_sentences(family: ReferenceFamily, untested_message: str | None) ->
     first among the possible reasons.
     """
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
-    among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb_phrase(hypotheses)
+    among, verb = f"the {family.m:,} {hypotheses.plural_noun}", discovery_verb_phrase(hypotheses)
     if hypotheses.parts is not None:
         count = (
             "one contrast" if len(hypotheses.parts) == 1 else f"{len(hypotheses.parts)} contrasts"
@@ -67,15 +67,17 @@ def headline_sentences(family: ReferenceFamily, untested_message: str | None) ->
     if claim is not None:
         verb = f"have an effect that is {claim}"
     left_out = [] if untested_message is None else [f"Another {untested_message}."]
-    if (min_true := total_min_true(family)) > 0:
+    if (min_true := min_true_discoveries_overall(family)) > 0:
         predicate = conjugate_for_count(min_true, verb or TRUE_DISCOVERIES)
         claim_text = f"at least {min_true:,} of {among} {predicate}"
         # A permutation test is exact for a difference of any kind, and not for its direction.
-        sides = {part.side for part in (hypotheses.parts or {"": hypotheses}).values()}
+        sides = {
+            part.one_sided_direction for part in (hypotheses.parts or {"": hypotheses}).values()
+        }
         about = "about " if sides != {None} and family.guarantee == "exact" else ""
         sentences = (
             f"With {about}{describe_confidence(family)}, {claim_text}.",
-            _excess_error_warning(family),
+            _describe_inflated_error_rate(family),
         )
         return [" ".join(filter(None, sentences)), *left_out]
     no_discovery = f"No discovery could be certified among {among}."
@@ -95,13 +97,15 @@ def _as_infinitive(verb: str) -> str:
     return f"be {verb.removeprefix('are ')}" if verb.startswith("are ") else verb
 
 
-def _excess_error_warning(family: ReferenceFamily) -> str | None:
+def _describe_inflated_error_rate(family: ReferenceFamily) -> str | None:
     """Return a sentence of warning if the method was measured to err more often than α."""
     excess = describe_excessive_error_rate(family)
     return excess and f"Take care: {excess}."
 
 
-def describe_effect_directions(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
+def describe_certified_signs_and_sizes(
+    family: ReferenceFamily, effects: EffectBounds | None
+) -> list[str]:
     """Return sentences on how many effects are certified to be up, down, and over twofold."""
     if effects is None:
         return []
@@ -111,10 +115,10 @@ def describe_effect_directions(family: ReferenceFamily, effects: EffectBounds | 
         "down": wording.down or _VERBS_BY_SIDE["down"],
     }
     min_true, (up, down) = (
-        total_min_true(family),
-        (total_min_true(effects.beyond(0, side)) for side in verbs),
+        min_true_discoveries_overall(family),
+        (min_true_discoveries_overall(effects.beyond(0, side)) for side in verbs),
     )
-    side = hypotheses_from(family).side
+    side = hypotheses_from(family).one_sided_direction
     counts = dict(
         zip(verbs, limit_sign_counts_to_discoveries(up, down, min_true, side), strict=True)
     )
@@ -128,7 +132,9 @@ def describe_effect_directions(family: ReferenceFamily, effects: EffectBounds | 
     # The headline of a one-sided test has said the direction.
     lines = [] if side else [f"{capitalise_first_letter(', and '.join(clauses))}."]
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
-    if is_log2 and (twofold := min(total_min_true(effects.beyond(1, side or "both")), min_true)):
+    if is_log2 and (
+        twofold := min(min_true_discoveries_overall(effects.beyond(1, side or "both")), min_true)
+    ):
         limit = {"up": "above 1", "down": "below −1", None: "beyond ±1"}[side]
         lines.append(
             f"At least {twofold:,} {conjugate_for_count(twofold, 'change')} more than twofold "
@@ -148,7 +154,7 @@ def describe_separate_effect_guarantee(effects: EffectBounds) -> str:
     line = f"Directions and sizes are a second guarantee, with {describe_confidence(signs)}"
     is_calibrated = signs.n_permutations is not None
     return " ".join(
-        filter(None, [f"{line}.", _excess_error_warning(signs) if is_calibrated else None])
+        filter(None, [f"{line}.", _describe_inflated_error_rate(signs) if is_calibrated else None])
     )
 
 
@@ -177,7 +183,7 @@ def describe_effects_beyond_size(
     claim = describe_effect_claim(size, side)
     if size:
         claim += f" in {unit}" if unit else " in the units of the values"
-    if (min_true := min(total_min_true(size_family), n_discoveries)) == 0:
+    if (min_true := min(min_true_discoveries_overall(size_family), n_discoveries)) == 0:
         return f"No effect could be certified to be {claim}."
     return f"At least {min_true:,} {'effect is' if min_true == 1 else 'effects are'} {claim}."
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc.analysis.outputs._findings import (
     NO_PROOF_OF_ABSENCE,
     TRUE_DISCOVERIES,
@@ -17,14 +17,14 @@ from posthoc.analysis.outputs._findings import (
     describe_separate_effect_guarantee,
     discovery_verb_phrase,
     headline_sentences,
-    total_min_true,
+    min_true_discoveries_overall,
 )
-from posthoc.analysis.outputs._results import MAX_NAMED_IN_FINDINGS, AnalysisBounds, Results
+from posthoc.analysis.outputs._results import MAX_NAMED_IN_FINDINGS, AnalysisBounds, AnalysisOutputs
 from posthoc.families import (
     by_contrast,
+    errors_and_largest_passing_pvalues,
     have_joint_guarantee,
     overlap,
-    standard_errors_and_pvalue_limits,
 )
 from posthoc.hypotheses import hypotheses_from
 from posthoc.procedures import limit_sign_counts_to_discoveries
@@ -34,8 +34,9 @@ _MAX_CONTRASTS_IN_FINDINGS = 6
 
 
 def build_multi_contrast_results(
-    all_bounds: AnalysisBounds, results_for_contrast: Callable[[str, AnalysisBounds], Results]
-) -> Results:
+    all_bounds: AnalysisBounds,
+    results_for_contrast: Callable[[str, AnalysisBounds], AnalysisOutputs],
+) -> AnalysisOutputs:
     """Return the results of several contrasts: those of each, their overlaps, and a summary."""
     from posthoc.report._internal import ContrastView, PageContents
 
@@ -45,7 +46,7 @@ def build_multi_contrast_results(
     effects = {
         n: e
         for n, e in effects.items()
-        if np.isfinite(standard_errors_and_pvalue_limits(e)[0].se).any()
+        if np.isfinite(errors_and_largest_passing_pvalues(e)[0].se).any()
     }
     parts, rows, views = {}, [], []
     for k, (name, family) in enumerate(families.items(), 1):
@@ -70,7 +71,7 @@ def build_multi_contrast_results(
             table[column] = table[column].astype("Int64")
     # The tables keep the full counts of signs, but the text shows no more than the discoveries.
     counts = contrasts[["min_up", "min_down", "min_true"]].fillna(0).to_numpy(int)
-    sides = [hypotheses_from(family).side for family in families.values()]
+    sides = [hypotheses_from(family).one_sided_direction for family in families.values()]
     up, down = np.transpose(
         [
             limit_sign_counts_to_discoveries(row[0], row[1], row[2], side)
@@ -104,7 +105,7 @@ def build_multi_contrast_results(
     tables["results"] = (
         pd.concat(results, names=["contrast", None]).reset_index(0).reset_index(drop=True)
     )
-    return Results(all_bounds, tuple(findings), tables, {}, page, parts=parts)
+    return AnalysisOutputs(all_bounds, tuple(findings), tables, {}, page, parts=parts)
 
 
 def _safe_folder_name(name: str) -> str:
@@ -120,15 +121,19 @@ def _contrast_summary_row(bounds: AnalysisBounds) -> dict[str, object]:
     """
     family, effects = bounds.family, bounds.effects
     sides = {
-        f"min_{side}": None if effects is None else total_min_true(effects.beyond(0, side))
+        f"min_{side}": None
+        if effects is None
+        else min_true_discoveries_overall(effects.beyond(0, side))
         for side in ("up", "down")
     }
     if bounds.request.effects.beyond is not None:
         sides["min_beyond"] = (
-            None if bounds.effect_size_family is None else total_min_true(bounds.effect_size_family)
+            None
+            if bounds.effect_size_family is None
+            else min_true_discoveries_overall(bounds.effect_size_family)
         )
     description = {"effect": hypotheses_from(family).contrast or "", "size": family.m}
-    return description | {"min_true": total_min_true(family)} | sides
+    return description | {"min_true": min_true_discoveries_overall(family)} | sides
 
 
 def _contrast_overlap_table(
@@ -144,15 +149,15 @@ def _contrast_overlap_table(
         try:
             both = overlap(all_bounds.family, *pair)
         except InputError as error:
-            note(f"there is no overlap of {' and '.join(map(repr, pair))}: {error.message}")
+            log_note(f"there is no overlap of {' and '.join(map(repr, pair))}: {error.message}")
             continue
         is_signed = all_bounds.effects is not None and set(pair) <= signed_contrasts
         min_same_sign = (
-            total_min_true(overlap(all_bounds.effects, *pair))
+            min_true_discoveries_overall(overlap(all_bounds.effects, *pair))
             if all_bounds.effects and is_signed
             else None
         )
-        rows.append((*pair, both.m, total_min_true(both), min_same_sign))
+        rows.append((*pair, both.m, min_true_discoveries_overall(both), min_same_sign))
     table = pd.DataFrame(rows, columns=["first", "second", "size", "min_both", "min_same_sign"])
     return table.astype({"size": int, "min_both": int})
 
@@ -180,10 +185,11 @@ def _describe_contrasts(
         verb = conjugate_for_count(
             row.min_true, discovery_verb_phrase(hypotheses) or TRUE_DISCOVERIES
         )
-        counts = {} if hypotheses.side else {"up": row.min_up, "down": row.min_down}
+        counts = {} if hypotheses.one_sided_direction else {"up": row.min_up, "down": row.min_down}
         sides = [f"{n:,} {side}" for side, n in counts.items() if n]
         lines.append(
-            f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.noun} {verb}"
+            f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.plural_noun} "
+            f"{verb}"
             + (f"; {' and '.join(sides)}" if sides else "")
             + "."
             + "".join(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._effects import describe_effect_filter_bound
@@ -17,12 +17,12 @@ from posthoc.analysis.outputs._findings import (
     TRUE_DISCOVERIES,
     conjugate_for_count,
     describe_set_signs_and_size,
-    total_min_true,
+    min_true_discoveries_overall,
 )
 from posthoc.analysis.outputs._results import (
     MAX_NAMED_IN_FINDINGS,
     AnalysisBounds,
-    Results,
+    AnalysisOutputs,
     Writer,
 )
 from posthoc.analysis.outputs._tables import (
@@ -30,16 +30,16 @@ from posthoc.analysis.outputs._tables import (
     per_hypothesis_table,
     plot_point_labels,
     restrict_sets_to_selection,
-    selection_table,
-    with_carriers_as_names,
+    selected_hypotheses_table,
+    with_carrier_hypothesis_names,
 )
 from posthoc.analysis.outputs._values import values_writer_and_heatmap
-from posthoc.analysis.study._overview import TestedValues
+from posthoc.analysis.study._overview import ContrastMeasurements
 from posthoc.families import ReferenceFamily, describe_bound, guarantee_of
 from posthoc.hypotheses import CheckedPositionalSets, PositionalSets, hypotheses_from
 from posthoc.io import NameMatcher, labels_as_strings
 from posthoc.plot import _internal as drawing
-from posthoc.plot._internal import LazyFigure, choose_max_list_length
+from posthoc.plot._internal import LazyFigure, choose_top_list_axis_limit
 from posthoc.procedures import (
     QUALIFYING_SETS_PHRASE,
     adjust,
@@ -60,8 +60,8 @@ def build_non_brain_results(
     bounds: AnalysisBounds,
     sets: PositionalSets | None,
     matcher: NameMatcher,
-    values: TestedValues | None,
-) -> Results:
+    values: ContrastMeasurements | None,
+) -> AnalysisOutputs:
     """Return the findings, tables and figures for hypotheses that are not locations in a brain."""
     from posthoc.report._internal import PageContents
 
@@ -77,14 +77,14 @@ def build_non_brain_results(
     tables, figures = bounds.effect_size_table_and_figure()
     tables |= {
         "bounds": _summary_bounds_table(family, envelope, is_selected),
-        "selection": selection_table(hypotheses, is_selected, matcher),
+        "selection": selected_hypotheses_table(hypotheses, is_selected, matcher),
         "envelope": envelope.head(
-            max(1000, choose_max_list_length([envelope["min_true"].to_numpy()]))
+            max(1000, choose_top_list_axis_limit([envelope["min_true"].to_numpy()]))
         ),
     }
     figures["envelope"] = LazyFigure(lambda: drawing.envelope_figure(family, is_selected))
     if bounds.positions is not None and bounds.positions.dropna().empty:
-        note("no hypothesis has a position, so there is no figure of positions")
+        log_note("no hypothesis has a position, so there is no figure of positions")
     elif bounds.positions is not None:
         figures["positions"] = LazyFigure(
             partial(_genomic_positions_figure, family, bounds.positions)
@@ -106,17 +106,17 @@ def build_non_brain_results(
         writers, pictures = values_writer_and_heatmap(values, family, is_selected, matcher)
         figures |= pictures
     findings = bounds.opening_findings()
-    if total_min_true(family) and not has_selection:
+    if min_true_discoveries_overall(family) and not has_selection:
         findings += _describe_longest_top_lists(family)
-    elif total_min_true(family):
+    elif min_true_discoveries_overall(family):
         findings.append(_describe_selection(family, is_selected, selection))
         if guarantee_of(family).claim is None and (min_true := family.bound(is_selected).min_true):
             findings += filter(
                 None, [describe_effect_filter_bound(selection, is_selected, effects, min_true)]
             )
-    findings += _describe_single_group_hypotheses(tables["results"], hypotheses.noun)
+    findings += _describe_hypotheses_in_one_group(tables["results"], hypotheses.plural_noun)
     page = PageContents(matcher=matcher, effects=effects)
-    results = Results(bounds, tuple(findings), tables, figures, page, writers)
+    results = AnalysisOutputs(bounds, tuple(findings), tables, figures, page, writers)
     if sets is None:
         return results
     return _with_set_results(
@@ -145,10 +145,9 @@ def _describe_selection(
 ) -> str:
     """Return the sentence on the bound of the user's selection, whose mask is `is_selected`."""
     if (bound := family.bound(is_selected)).min_true == 0:
-        return (
-            f"No discovery could be certified among the {bound.size:,} selected ({selection.name})."
-        )
-    return f"In the selection ({selection.name}), {describe_bound(family, is_selected)}."
+        cutoffs = selection.cutoffs_as_text
+        return f"No discovery could be certified among the {bound.size:,} selected ({cutoffs})."
+    return f"In the selection ({selection.cutoffs_as_text}), {describe_bound(family, is_selected)}."
 
 
 def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
@@ -157,7 +156,7 @@ def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
     The limits 10%, 20% and 50% on the false discovery proportion (FDP) are tried in turn, until a
     list holds at least 5% of all certified discoveries.
     """
-    lines, enough_discoveries = list[str](), _MIN_LIST_SHARE * total_min_true(family)
+    lines, enough_discoveries = list[str](), _MIN_LIST_SHARE * min_true_discoveries_overall(family)
     no_list = "No list of the smallest p-values has a false discovery proportion of {:.0%} or less."
     for fdp in (0.1, 0.2, 0.5):
         bound = family.bound(family.select(fdp, as_mask=True))
@@ -165,9 +164,10 @@ def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
         if bound.min_true == 0 or (lines and bound.min_true < enough_discoveries and fdp < 0.5):
             continue
         line = (
-            f"Among the {bound.size:,} {hypotheses_from(family).noun} with the smallest p-values, "
-            f"at least {bound.min_true:,} {conjugate_for_count(bound.min_true, TRUE_DISCOVERIES)}. "
-            f"That is the longest such list with a false discovery proportion of {fdp:.0%} or less."
+            f"Among the {bound.size:,} {hypotheses_from(family).plural_noun} with the smallest "
+            f"p-values, at least {bound.min_true:,} "
+            f"{conjugate_for_count(bound.min_true, TRUE_DISCOVERIES)}. That is the longest such "
+            f"list with a false discovery proportion of {fdp:.0%} or less."
         )
         if bound.size == 1 and fdp == 0.1:
             line = "The one with the smallest p-value is a true discovery."
@@ -177,7 +177,7 @@ def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
     return lines or [no_list.format(0.5)]
 
 
-def _describe_single_group_hypotheses(results: pd.DataFrame, noun: str) -> list[str]:
+def _describe_hypotheses_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
     """Return a sentence on the hypotheses that have values in only one group, if there are any."""
     if (
         "only_in" not in results
@@ -191,7 +191,9 @@ def _describe_single_group_hypotheses(results: pd.DataFrame, noun: str) -> list[
     ]
 
 
-def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatcher) -> Results:
+def _with_set_results(
+    results: AnalysisOutputs, sets: PositionalSets, matcher: NameMatcher
+) -> AnalysisOutputs:
     """Return the results with the tables, findings and figure of the sets added."""
     bounds = results.bounds
     family, request = bounds.family, bounds.request
@@ -202,8 +204,8 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
     sets = CheckedPositionalSets(hypotheses_from(family), sets)
     table = detailed_set_table(family, sets, replace(request.sets, rank_by=ranking))
     order = order_sets_for_display(table, keep_order=request.sets.rank_by is not None)
-    leading = table.iloc[order.leading_rows]
-    tables = {"sets": with_carriers_as_names(table, family, matcher).reset_index()}
+    leading = table.iloc[order.top_nonredundant_set_indices]
+    tables = {"sets": with_carrier_hypothesis_names(table, family, matcher).reset_index()}
     figures, sides = {}, None
     if bounds.effects is not None:
         sides = tabulate_set_effects(bounds.effects, sets, bounds.effect_size_family).loc[
@@ -211,22 +213,22 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
         ]
         tables["set_effects"] = sides.reset_index()
         sides = limit_effect_table_to_discoveries(
-            sides, table["min_true"], hypotheses_from(family).side
+            sides, table["min_true"], hypotheses_from(family).one_sided_direction
         )
     findings = (
         _describe_top_sets(table, leading, sides, bounds.effect_unit)
-        if total_min_true(family)
+        if min_true_discoveries_overall(family)
         else []
     )
     if is_cut_down and findings:
         findings.append("Each set is cut down to the selection.")
-    if (repeats := _count_repeated_genes(family, matcher)) > 0:
-        note(
-            f"sets count rows, and {repeats:,} repeat another's gene; {option('by_gene', True)} "
-            "counts genes"
+    if (repeats := _count_hypotheses_repeating_a_gene(family, matcher)) > 0:
+        log_note(
+            f"sets count rows, and {repeats:,} repeat another's gene; "
+            f"{option('by_gene', True)} counts genes"
         )
         if len(leading) and findings:
-            noun = hypotheses_from(family).noun
+            noun = hypotheses_from(family).plural_noun
             findings.append(f"The sets count {noun}, and some genes have several.")
     if len(leading):
         plotted_sets = leading if sides is None else leading.join(sides[["min_up", "min_down"]])
@@ -244,7 +246,7 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
     )
 
 
-def _count_repeated_genes(family: ReferenceFamily, matcher: NameMatcher) -> int:
+def _count_hypotheses_repeating_a_gene(family: ReferenceFamily, matcher: NameMatcher) -> int:
     """Return how many times a row maps to a gene that an earlier row maps to."""
     if not matcher.translates_labels:
         return 0
@@ -266,7 +268,7 @@ def _summary_bounds_table(
     smallest p-values for each false discovery proportion in `_TOP_LIST_FDPS`.
     """
     hypotheses = hypotheses_from(family)
-    sets = {"all": np.flatnonzero(hypotheses.tested), "selection": np.flatnonzero(is_selected)}
+    sets = {"all": np.flatnonzero(hypotheses.is_tested), "selection": np.flatnonzero(is_selected)}
     if (effects := hypotheses.effects) is not None:
         sets["selection, up"] = np.flatnonzero(is_selected & (effects > 0))
         sets["selection, down"] = np.flatnonzero(is_selected & (effects < 0))

@@ -9,8 +9,8 @@ from posthoc._remedies import keyword_to_flag, render_options_as_flags
 from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD
 from posthoc.analysis._data import InputData
 from posthoc.analysis._options import CALIBRATION_METHODS
-from posthoc.analysis._plan import Plan
-from posthoc.analysis.study._design import Design
+from posthoc.analysis._plan import AnalysisPlan
+from posthoc.analysis.study._design import StudyDesign
 from posthoc.families import EffectBounds, MethodAndTest, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, PValueOrigin, has_brain_geometry, hypotheses_from
 from posthoc.io import InMemorySource
@@ -21,7 +21,7 @@ _SYMMETRY_ASSUMPTION = "The test of a mean assumes symmetric noise."
 
 
 def compose_methods_paragraph(
-    family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
+    family: ReferenceFamily, effects: EffectBounds | None, plan: AnalysisPlan
 ) -> str:
     """Return the methods paragraph, from the preparation of the data to the guarantee."""
     from posthoc.report import methods_paragraph
@@ -34,11 +34,11 @@ def compose_methods_paragraph(
         sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
     hypotheses = hypotheses_from(family)
     parts = hypotheses.parts or {}
-    if design is not None and design.statistic != "one-sample":
+    if design is not None and design.kind_of_test != "one-sample":
         blocks = next(iter(design.subsets.values())).blocks
         block_clause = "" if blocks is None else f", allowing for {blocks.name}"
         sentences.append(f"The model was {design.question.formula.text}{block_clause}.")
-    for name, _, fit in () if design is None else design.contrasts:
+    for name, _, fit in () if design is None else design.contrast_names_subsets_and_fits:
         if fit.samples is not None:
             steps = (
                 "tested" if has_brain_geometry(hypotheses) else "filtered, normalised and tested"
@@ -91,10 +91,10 @@ def compose_methods_paragraph(
     return " ".join(sentences)
 
 
-def _describe_samples(design: Design, are_maps: bool) -> str:
+def _describe_samples(design: StudyDesign, are_maps: bool) -> str:
     """Return the sentence on how many samples there were, and of which groups and subjects."""
     subsets = list(design.subsets.values())
-    n = sum(subset.coded.n for subset in subsets)
+    n = sum(subset.coded.n_samples for subset in subsets)
     sentence = f"The analysis used {n:,} {'maps' if are_maps else 'samples'}"
     if len(subsets) > 1:
         return f"{sentence}, in {len(subsets)} levels of {design.question.per}."
@@ -109,7 +109,7 @@ def _describe_samples(design: Design, are_maps: bool) -> str:
     return f"{sentence} ({'; '.join(counts)})." if counts else f"{sentence}."
 
 
-def _describe_missing_values(design: Design) -> list[str]:
+def _describe_missing_values(design: StudyDesign) -> list[str]:
     """Return the sentences on how hypotheses with missing values were tested."""
     sentences = []
     if any(fit.subject_of_sample is None for fit in design.fits):
@@ -128,7 +128,7 @@ def _describe_missing_values(design: Design) -> list[str]:
     ]
 
 
-def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]:
+def _describe_maps_and_clusters(maps: list[Hypotheses], plan: AnalysisPlan) -> list[str]:
     """Return the sentences on the contrasts' maps, and on how clusters or areas were formed."""
     geometries = [part.geometry for part in maps if part.geometry is not None]
     geometry, brain = geometries[0], plan.request.brain
@@ -146,7 +146,7 @@ def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]
     else:
         formation = "Bounds are given for the areas of an atlas"
     return [
-        f"The hypotheses are the mask's {geometry.hypothesis_noun} (alternative: "
+        f"The hypotheses are the mask's {geometry.plural_noun} (alternative: "
         f"{geometry.alternative}).",
         *([f"{'The' if len(maps) == 1 else 'Each'} map held {sources}."] if sources else []),
         f"{formation}.",
@@ -154,10 +154,10 @@ def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]
     ]
 
 
-def compose_methods_file(
+def compose_methods_file_text(
     methods_paragraph: str,
     findings: tuple[str, ...],
-    plan: Plan,
+    plan: AnalysisPlan,
     route: MethodAndTest,
     command: str,
     warnings: list[str],
@@ -170,7 +170,7 @@ def compose_methods_file(
         "Findings": findings,
         "Caveats": [*caveats, _describe_checks_made(plan, route.origin, bool(caveats))],
         "Advice": [route.safer_method_advice] if route.safer_method_advice else [],
-        "Plan": [render_options_as_flags(line) for line in plan.lines],
+        "Plan": [render_options_as_flags(line) for line in plan.explanation_lines],
         "Sizes of the groups": plan.details,
         "To repeat this run, from the same folder": [command],
         "References": references,
@@ -182,7 +182,7 @@ def compose_methods_file(
     )
 
 
-def _describe_checks_made(plan: Plan, origin: PValueOrigin, has_caveats: bool) -> str:
+def _describe_checks_made(plan: AnalysisPlan, origin: PValueOrigin, has_caveats: bool) -> str:
     """Return a statement of what was checked for this kind of input, and what could not be."""
     end = "nothing else was found" if has_caveats else "nothing was found"
     if plan.is_finished_family:
@@ -212,13 +212,13 @@ def _describe_checks_made(plan: Plan, origin: PValueOrigin, has_caveats: bool) -
 
 
 def command_to_repeat_run(
-    data: InputData, folder: Path, plan: Plan, family: ReferenceFamily
+    data: InputData, folder: Path, plan: AnalysisPlan, family: ReferenceFamily
 ) -> str:
     """Return the shell command, or the Python call, that repeats this run.
 
     Every choice is spelled out, so that it does not depend on a release's defaults.
     """
-    choices = plan.request.changed_options | _defaults_to_spell_out(plan, family)
+    choices = plan.request.non_default_values | _options_always_in_repeat_command(plan, family)
     object_keywords = [name for name, value in choices.items() if not _can_be_flag_value(value)]
     # Objects in memory cannot be written as flags, so their run is given as a Python call.
     if not data.paths or data.sheet is not None or object_keywords:
@@ -260,7 +260,9 @@ def _paths_as_text(value: object) -> object:
     return str(value) if isinstance(value, Path) else value
 
 
-def _defaults_to_spell_out(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
+def _options_always_in_repeat_command(
+    plan: AnalysisPlan, family: ReferenceFamily
+) -> dict[str, object]:
     """Return the options that the command to repeat a run always states, even at their defaults.
 
     These are α, the seed of a calibration, and the options that fix the test.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from posthoc.analysis._sources import load_saved_bounds
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Source, write_text
+from posthoc.io import FileSource, write_text_atomically
 
 METHODS_FILE = "methods.txt"
 _CHECKSUMS_FILE = "checksums.txt"
@@ -41,7 +41,7 @@ def write_checksums(folder: Path) -> None:
     text = "".join(
         f"{_file_sha256(file)}  {file.relative_to(folder).as_posix()}\n" for file in files
     )
-    write_text(text + "# " + _closing_checksum_line(text), folder / _CHECKSUMS_FILE)
+    write_text_atomically(text + "# " + _closing_checksum_line(text), folder / _CHECKSUMS_FILE)
 
 
 def _file_sha256(path: Path) -> str:
@@ -88,7 +88,7 @@ def _unedited_files_without_checksums(folder: Path, methods_file_text: str) -> l
     family, page, methods = (folder / n for n in ("family.posthoc", "report.html", METHODS_FILE))
     match = _OLD_METHODS_TEXT.fullmatch(methods_file_text)
     try:
-        is_brain = hypotheses_from(load_saved_bounds(Source(family))).geometry is not None
+        is_brain = hypotheses_from(load_saved_bounds(FileSource(family))).geometry is not None
         page_text = html.unescape(page.read_text("utf-8"))
     except (OSError, ValueError):
         return []
@@ -106,7 +106,7 @@ def _unedited_files_without_checksums(folder: Path, methods_file_text: str) -> l
         for file in folder.iterdir()
         if re.fullmatch(name_pattern, file.name)
         and file.is_file()
-        and _has_old_release_format(file)
+        and _matches_first_release_output(file)
         if family_time - _SLACK_SECONDS <= file.stat().st_mtime <= page_time + _SLACK_SECONDS
     ]
     # The methods came last, so a family or a page that is newer has been changed since.
@@ -123,7 +123,7 @@ def _unedited_files_without_checksums(folder: Path, methods_file_text: str) -> l
     )
 
 
-def _has_old_release_format(file: Path) -> bool:
+def _matches_first_release_output(file: Path) -> bool:
     """Return whether a figure or a table still looks as release 0.1.0 wrote it.
 
     A figure must come from Matplotlib, and a table must have its first heading and rows of equal

@@ -1,6 +1,6 @@
 """The papers that a methods text cites. They follow from what was done, not from its wording."""
 
-from posthoc.analysis._plan import Plan
+from posthoc.analysis._plan import AnalysisPlan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import has_brain_geometry, hypotheses_from
 from posthoc.stats import FREEDMAN_LANE, SMITH
@@ -33,7 +33,7 @@ _REFERENCES = {
 
 
 def references_to_cite(
-    plan: Plan, family: ReferenceFamily, effects: EffectBounds | None
+    plan: AnalysisPlan, family: ReferenceFamily, effects: EffectBounds | None
 ) -> list[str]:
     """Return the sorted citations of the methods that this analysis used."""
     request, hypotheses = plan.request, hypotheses_from(family)
@@ -49,7 +49,7 @@ def references_to_cite(
         "regions": request.method.zeta is not None,
         "sets": has_sets,
         "brain": has_brain_geometry(hypotheses),
-        "TMM": request.design.normalises_counts,
+        "TMM": request.design.declares_count_data,
         "moderation": hypotheses.origin.test in ("moderated", "cautious", "capped")
         or bool(plan.design and plan.design.prior),
     }

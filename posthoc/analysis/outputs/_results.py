@@ -10,11 +10,11 @@ import pandas as pd
 
 from posthoc.analysis._options import AnalysisOptions
 from posthoc.analysis.outputs._findings import (
-    describe_effect_directions,
+    describe_certified_signs_and_sizes,
     describe_effects_beyond_size,
     describe_fixed_regions_assumption,
     headline_sentences,
-    total_min_true,
+    min_true_discoveries_overall,
 )
 from posthoc.families import (
     EffectBounds,
@@ -39,7 +39,7 @@ MAX_NAMED_IN_FINDINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class AnalysisOutputs:
     """The findings, tables, figures and report contents of an analysis or of one contrast."""
 
     bounds: "AnalysisBounds"
@@ -49,12 +49,16 @@ class Results:
     page: "PageContents"  # of the HTML report
     # The functions that write further files, such as images, by file name.
     other_writers: dict[str, Writer] = field(default_factory=dict)
-    parts: dict[str, "Results"] = field(default_factory=dict)  # of each contrast, by its folder
+    parts: dict[str, "AnalysisOutputs"] = field(
+        default_factory=dict
+    )  # of each contrast, by its folder
 
     @property
     def all_tables(self) -> dict[str, pd.DataFrame]:
         """Return all tables, the contrasts' included, keyed by file path without the extension."""
-        return self.tables | _flatten_by_path({n: part.tables for n, part in self.parts.items()})
+        return self.tables | _flatten_folders_by_path(
+            {n: part.tables for n, part in self.parts.items()}
+        )
 
     @property
     def main_figure(self) -> LazyFigure:
@@ -66,7 +70,7 @@ class Results:
 
     def with_sample_overview(
         self, subsets: Mapping[str, pd.DataFrame], suspect_columns: Sequence[str]
-    ) -> "Results":
+    ) -> "AnalysisOutputs":
         """Return the results with a table and a quality-control figure of the samples added.
 
         `subsets` has a table of samples for each level of `per`, or one under the key "".
@@ -97,7 +101,7 @@ class Results:
             for name, bounds in bounds_by_name.items()
             if bounds
         }
-        return files | _flatten_by_path(
+        return files | _flatten_folders_by_path(
             {name: part.family_writers() for name, part in self.parts.items()}
         )
 
@@ -107,13 +111,13 @@ class Results:
         They come in batches that separate processes can write without drawing a figure twice. The
         first batch holds the HTML report.
         """
-        from posthoc.report._internal import write_page
+        from posthoc.report._internal import write_html_report
 
         page = replace(self.page, title=title, findings=self.findings, methods=methods)
         report_batch: dict[str, Writer] = {
-            "report.html": partial(write_page, self.bounds.family, page)
+            "report.html": partial(write_html_report, self.bounds.family, page)
         }
-        figures = self.figures | _flatten_by_path(
+        figures = self.figures | _flatten_folders_by_path(
             {n: part.figures for n, part in self.parts.items()}
         )
         batches = []
@@ -122,14 +126,14 @@ class Results:
                 f"{name}.{f}": partial(_write_picture, picture, f) for f in picture.formats
             }
             # The report shows this picture too, so one process draws it for both.
-            if picture in page.pictures:
+            if picture in page.cluster_figures:
                 report_batch |= picture_writers
             else:
                 batches.append(picture_writers)
         tables = {
             f"{name}.tsv": partial(_write_table, table) for name, table in self.all_tables.items()
         }
-        others = self.other_writers | _flatten_by_path(
+        others = self.other_writers | _flatten_folders_by_path(
             {n: part.other_writers for n, part in self.parts.items()}
         )
         return [report_batch, *batches, others | tables]
@@ -145,7 +149,7 @@ def _write_picture(picture: LazyFigure, format: str, path: Path) -> None:
         file.write(picture.bytes_by_format[format])
 
 
-def _flatten_by_path(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:
+def _flatten_folders_by_path(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:
     """Return the items of all folders in one mapping, keyed by "folder/name"."""
     return {f"{folder}/{n}": item for folder, items in folders.items() for n, item in items.items()}
 
@@ -181,12 +185,12 @@ class AnalysisBounds:
         """Return the findings on all hypotheses: discoveries, directions and requested size."""
         lines = headline_sentences(self.family, self.untested_message)
         if guarantee_of(self.family).claim is None:
-            lines += describe_effect_directions(self.family, self.effects)
+            lines += describe_certified_signs_and_sizes(self.family, self.effects)
         return lines + self.effect_size_findings() + describe_fixed_regions_assumption(self.family)
 
     def effect_size_findings(self) -> list[str]:
         """Return the sentence on how many effects exceed `--beyond`, or an empty list."""
-        options, min_true = self.request.effects, total_min_true(self.family)
+        options, min_true = self.request.effects, min_true_discoveries_overall(self.family)
         if self.effect_size_family is None or min_true == 0:
             return []
         return [
@@ -202,7 +206,7 @@ class AnalysisBounds:
         """
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}
-        table = certified_counts_by_effect_size(effects, hypotheses_from(effects).tested)
+        table = certified_counts_by_effect_size(effects, hypotheses_from(effects).is_tested)
         picture = LazyFigure(
             lambda: drawing.make_single_axes_figure(
                 partial(drawing.draw_counts_by_effect_size, effects, table)

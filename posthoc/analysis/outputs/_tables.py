@@ -10,9 +10,9 @@ from posthoc.analysis._options import SetOptions
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
+    errors_and_largest_passing_pvalues,
     least_zeta_of_each_hypothesis,
     regions_and_zetas_of,
-    standard_errors_and_pvalue_limits,
 )
 from posthoc.hypotheses import Hypotheses, PositionalSets, hypotheses_from
 from posthoc.io import NameMatcher, labels_and_gene_symbols
@@ -29,7 +29,7 @@ def restrict_sets_to_selection(
     """Return the sets with only their selected members."""
     kept = PositionalSets((name, members[is_selected[members]]) for name, members in sets.items())
     kept.descriptions = sets.descriptions
-    kept.is_cut_down = not is_selected[hypotheses_from(family).tested].all()
+    kept.is_cut_down = not is_selected[hypotheses_from(family).is_tested].all()
     return kept
 
 
@@ -46,7 +46,7 @@ def set_bounds_table(
     """
     if details:
         table = detailed_set_table(family, sets, options).drop(columns="random_tdp")  # as released
-        return with_carriers_as_names(table, family, matcher)
+        return with_carrier_hypothesis_names(table, family, matcher)
     check_size_limits_and_ranking(*_size_limits_and_ranking(options))
     return filter_and_rank_sets(family.bounds(sets), *_size_limits_and_ranking(options)).drop(
         columns="unmatched"
@@ -70,7 +70,7 @@ def detailed_set_table(
     )
 
 
-def with_carriers_as_names(
+def with_carrier_hypothesis_names(
     table: pd.DataFrame, family: ReferenceFamily, matcher: NameMatcher
 ) -> pd.DataFrame:
     """Return the table of sets with the positions in its column `carriers` replaced by names.
@@ -81,7 +81,7 @@ def with_carriers_as_names(
     names, symbols = labels_and_gene_symbols(hypotheses_from(family), matcher)
 
     @cache
-    def label_at(position: int) -> str:
+    def hypothesis_label_at(position: int) -> str:
         """Return the name of the hypothesis at this position, after its symbol if it has one."""
         return (
             f"{symbols[position]} ({names[position]})"
@@ -90,11 +90,13 @@ def with_carriers_as_names(
         )
 
     return table.assign(
-        carriers=["; ".join(map(label_at, carriers.tolist())) for carriers in table["carriers"]]
+        carriers=[
+            "; ".join(map(hypothesis_label_at, carriers.tolist())) for carriers in table["carriers"]
+        ]
     )
 
 
-def selection_table(
+def selected_hypotheses_table(
     hypotheses: Hypotheses, is_selected: Array, matcher: NameMatcher
 ) -> pd.DataFrame:
     """Return a table of the selected hypotheses, by increasing p-value."""
@@ -132,7 +134,7 @@ def per_hypothesis_table(
         ids, symbols = labels_and_gene_symbols(hypotheses, names)
         names = pd.DataFrame({"id": ids} if symbols is None else {"id": ids, "symbol": symbols})
     errors = (
-        standard_errors_and_pvalue_limits(effects)[0].se
+        errors_and_largest_passing_pvalues(effects)[0].se
         if effects and effects.has_sizes
         else unknown
     )
@@ -146,7 +148,7 @@ def per_hypothesis_table(
     )
     if row_summaries is not None and "only_in" in row_summaries:
         table["only_in"] = row_summaries["only_in"].to_numpy()
-    order = np.concatenate([hypotheses.ranking, np.flatnonzero(~hypotheses.tested)])
+    order = np.concatenate([hypotheses.ranking, np.flatnonzero(~hypotheses.is_tested)])
     return table.iloc[order].reset_index(drop=True)
 
 
@@ -154,10 +156,10 @@ def _individually_certified_mask(family: ReferenceFamily) -> Array:
     """Return a mask of the hypotheses that are certified as true discoveries one by one."""
     hypotheses = hypotheses_from(family)
     if (caps := least_zeta_of_each_hypothesis(family)) is not None:
-        return (caps == 0) & hypotheses.tested
+        return (caps == 0) & hypotheses.is_tested
     is_certified = np.zeros(hypotheses.n, bool)
     regions, zetas = regions_and_zetas_of(family)
     # One hypothesis alone is certified only by a region that may hold no null at all.
     for k in np.flatnonzero(zetas == 0).tolist():
         is_certified[regions[k]] = True
-    return is_certified & hypotheses.tested
+    return is_certified & hypotheses.is_tested

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import capitalise_first_letter, note
+from posthoc._errors import capitalise_first_letter, log_note
 from posthoc._types import Array
 from posthoc.analysis.outputs._results import Writer
 from posthoc.analysis.outputs._tables import plot_point_labels
-from posthoc.analysis.study._overview import TestedValues
+from posthoc.analysis.study._overview import ContrastMeasurements
 from posthoc.families import ReferenceFamily, describe_bound, describe_confidence_with_error_rate
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import (
@@ -29,7 +29,7 @@ _MAX_HEATMAP_ROWS = 40  # so that their names can still be read
 
 
 def values_writer_and_heatmap(
-    values: TestedValues, family: ReferenceFamily, is_selected: Array, matcher: NameMatcher
+    values: ContrastMeasurements, family: ReferenceFamily, is_selected: Array, matcher: NameMatcher
 ) -> tuple[dict[str, Writer], dict[str, LazyFigure]]:
     """Return the writer of values.tsv.gz and a heat map of the top selected hypotheses.
 
@@ -40,19 +40,19 @@ def values_writer_and_heatmap(
     X, hypotheses = values.matrix, hypotheses_from(family)
     ids, writers = labels_as_strings(hypotheses), dict[str, Writer]()
     if X.shape[0] * X.shape[1] <= _MAX_WRITTEN_VALUES:
-        tested = np.flatnonzero(hypotheses.tested)
+        tested = np.flatnonzero(hypotheses.is_tested)
         writers["values.tsv.gz"] = partial(
             _write_values_table, ids[tested], values.samples, X.read(tested)
         )
     else:
-        note(f"values.tsv.gz is left out, since there are over {_MAX_WRITTEN_VALUES:,} values")
+        log_note(f"values.tsv.gz is left out, since there are over {_MAX_WRITTEN_VALUES:,} values")
     leading = np.sort(hypotheses.ranking[is_selected[hypotheses.ranking]][:_MAX_HEATMAP_ROWS])
     if len(leading) == 0:
         return writers, {}
     names = plot_point_labels(family, matcher)
     rows = pd.DataFrame(X.read(leading), (ids if names is None else names)[leading], values.samples)
     bound_text = describe_bound(family, np.isin(np.arange(hypotheses.n), leading))
-    title = f"The leading selected {hypotheses.noun}\n{capitalise_first_letter(bound_text)}"
+    title = f"The leading selected {hypotheses.plural_noun}\n{capitalise_first_letter(bound_text)}"
     footnote = f"The bound holds with {describe_confidence_with_error_rate(family)}."
     return writers, {
         "heatmap": LazyFigure(lambda: drawing.heatmap_figure(rows, values.groups, title, footnote))

@@ -33,7 +33,7 @@ def write_files(batches: Sequence[Mapping[str, Writer]], folder: Path, processes
     n_workers = min(processes - 1, len(batches) - 1, _MAX_WORKERS) if sys.platform == "linux" else 0
     with (
         # Fork before the progress bar starts its thread.
-        _start_workers(batches, folder, n_workers) as batches_for_parent,
+        _fork_workers_and_share_batches(batches, folder, n_workers) as batches_for_parent,
         progress_bar("Writing", len(batches), sys.stderr.isatty()) as advance,
     ):
         for k in batches_for_parent:
@@ -47,7 +47,7 @@ def _write_batch(batch: Mapping[str, Writer], folder: Path) -> None:
 
 
 @contextmanager
-def _start_workers(
+def _fork_workers_and_share_batches(
     batches: Sequence[Mapping[str, Writer]], folder: Path, n_workers: int
 ) -> Iterator[Iterator[int]]:
     """Fork the workers that write batches, and yield an iterator of this process's batch indices.

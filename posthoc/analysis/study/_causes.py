@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import note, quote_examples
+from posthoc._errors import log_note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.hypotheses import (
     BLOCKS_IGNORED,
     Caveats,
@@ -22,10 +22,9 @@ from posthoc.hypotheses import (
     warn_as_interpretation_caveat,
 )
 from posthoc.samples import (
+    HypothesisSubsetResiduals,
     Matrix,
-    SubsetResiduals,
     SuspectColumn,
-    confounding_depth_ratio,
     find_outlying_blocks,
     find_outlying_samples,
     find_suspect_columns,
@@ -33,8 +32,9 @@ from posthoc.samples import (
     has_shift_between_groups,
     is_derived_from_sample_names,
     level_codes,
+    library_size_ratio_if_confounding,
     may_be_counts,
-    share_of_one_sided_changes,
+    share_changing_in_one_direction,
 )
 from posthoc.stats import ContrastFit, TestResult, sample_weights_of, samples_or_subject_means
 
@@ -69,19 +69,19 @@ class AlternativeExplanations:
 
 
 def warn_of_alternative_explanations(
-    question: Question, fit: ContrastFit, X: Matrix, test: TestResult, message_prefix: str
+    question: RequestedDesign, fit: ContrastFit, X: Matrix, test: TestResult, message_prefix: str
 ) -> AlternativeExplanations:
     """Warn of outliers, confounders and technical artefacts that could explain the differences.
 
     Return the caveats, any advice on a better model, and the sheet's columns that these name.
-    `message_prefix` starts each text, if the study has several contrasts. The check looks at the
-    results, which is allowed because a caveat changes no bound.
+    `contrast_message_prefix` starts each text, if the study has several contrasts. The check looks
+    at the results, which is allowed because a caveat changes no bound.
     """
     samples = samples_or_subject_means(fit, X)
     # The checks use a probe: a subset of the hypotheses, with their residuals in the model.
     probe, texts = (
-        SubsetResiduals(samples.filled_probe, fit.model),
-        _describe_outliers(samples, fit, test),
+        HypothesisSubsetResiduals(samples.filled_probe, fit.model),
+        _describe_outlying_samples(samples, fit, test),
     )
     if X.geometry is None:
         texts += _describe_preselected_hypotheses(
@@ -94,14 +94,16 @@ def warn_of_alternative_explanations(
     ranking = hypotheses_from(test).ranking
     # A batch that moves few genes may still explain every discovery, so the hypotheses with the
     # smallest p-values are probed too.
-    leading = SubsetResiduals.from_leading_hypotheses(samples, fit.model, ranking)
-    all_suspects = find_suspect_columns(probe, leading, _candidate_confounders(samples, question))
+    leading = HypothesisSubsetResiduals.from_top_ranked_hypotheses(samples, fit.model, ranking)
+    all_suspects = find_suspect_columns(
+        probe, leading, _sheet_of_candidate_confounders(samples, question)
+    )
     causes = [suspect for suspect in all_suspects if suspect.role != "noise"][:_MAX_NAMED_COLUMNS]
     texts += [_describe_possible_confounder(suspect, question, fit) for suspect in causes]
     if fit.subject_of_sample is None:
         texts += _describe_unequal_sequencing_depth(
             probe, leading, X
-        ) or _describe_unequal_missingness(X, fit, ranking)
+        ) or _describe_missing_or_floor_imbalance(X, fit, ranking)
     texts += _describe_normalisation_faults(probe, X)
     # A column that is unrelated to what is tested is no cause, but modelling it removes noise.
     noisy = [suspect for suspect in all_suspects if suspect.role == "noise"][:1]
@@ -111,7 +113,7 @@ def warn_of_alternative_explanations(
         for suspect in noisy
     )
     for text in advice:
-        note(text)
+        log_note(text)
     caveats = _warn_of_unnormalised_counts(probe, X, message_prefix) + tuple(
         warn_as_interpretation_caveat(message_prefix + text) for text in texts
     )
@@ -121,7 +123,7 @@ def warn_of_alternative_explanations(
     )
 
 
-def _describe_outliers(X: Matrix, fit: ContrastFit, test: TestResult) -> list[str]:
+def _describe_outlying_samples(X: Matrix, fit: ContrastFit, test: TestResult) -> list[str]:
     """Return a warning text on any outlying samples or blocks, and on very low weights."""
     names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
     (weights,), outliers = sample_weights_of(test), find_outlying_samples(X, fit.model)
@@ -170,7 +172,7 @@ def _describe_preselected_hypotheses(
     The signs are that hardly any effect is near 0, or that all p-values are small.
     """
     # Rows are chosen by their plain differences, which a weighted test does not report.
-    p, weights = hypotheses.p[hypotheses.tested], fit.model.effect_weights
+    p, weights = hypotheses.p[hypotheses.is_tested], fit.model.effect_weights
     effects = (
         None
         if weights is None or len(X.probe) < _MIN_ROWS_FOR_SELECTION_CHECK
@@ -239,13 +241,13 @@ def _describe_unmerged_single_cells(X: Matrix) -> list[str]:
     ]
 
 
-def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
+def _sheet_of_candidate_confounders(X: Matrix, question: RequestedDesign) -> pd.DataFrame:
     """Return the sample sheet with only the columns that could be confounders.
 
     The design's own columns, serial numbers and size factors are left out. Numeric covariates of
     the model stay, since their effect may not be linear.
     """
-    sheet, covariates = X.described_by, question.numeric_columns - question.tested_columns
+    sheet, covariates = X.described_by, question.numeric_columns - question.tested_design_variables
     factors = [
         n
         for n in question.formula.required_columns
@@ -253,7 +255,7 @@ def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
     ]
     cells = sheet.groupby(factors, observed=True).ngroup().to_numpy() if len(factors) > 1 else None
 
-    def is_candidate(name: str) -> bool:
+    def is_candidate_confounder(name: str) -> bool:
         """Return whether this column of the sheet is worth checking as a confounder."""
         if name in question.columns or is_derived_from_sample_names(name):
             return name in covariates
@@ -264,10 +266,10 @@ def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
             level_codes(values), pd.factorize(cells)[0]
         )
         return not (
-            are_cells or _is_serial_number_column(values) or _restates_library_sizes(values, X)
+            are_cells or _is_serial_number_column(values) or _is_proxy_for_library_size(values, X)
         )
 
-    return sheet[list(filter(is_candidate, sheet))]
+    return sheet[list(filter(is_candidate_confounder, sheet))]
 
 
 def _as_finite_numbers(values: pd.Series) -> Array | None:
@@ -291,7 +293,7 @@ def _is_serial_number_column(values: pd.Series) -> bool:
     return has_serial_heading or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
 
 
-def _restates_library_sizes(values: pd.Series, X: Matrix) -> bool:
+def _is_proxy_for_library_size(values: pd.Series, X: Matrix) -> bool:
     """Return whether a column is named like a size factor, or correlates with the library sizes.
 
     The correlation must be over 0.98. Library sizes have a check of their own.
@@ -306,7 +308,7 @@ def _restates_library_sizes(values: pd.Series, X: Matrix) -> bool:
 
 
 def _describe_how_to_adjust_for(
-    suspect: SuspectColumn, question: Question, fit: ContrastFit
+    suspect: SuspectColumn, question: RequestedDesign, fit: ContrastFit
 ) -> str:
     """Return, in words, the options that would add the suspect column to the model."""
     name = suspect.column
@@ -324,7 +326,7 @@ def _describe_how_to_adjust_for(
 
 
 def _describe_possible_confounder(
-    suspect: SuspectColumn, question: Question, fit: ContrastFit
+    suspect: SuspectColumn, question: RequestedDesign, fit: ContrastFit
 ) -> str:
     """Return the warning text for a column of the sheet that may explain the differences."""
     name, remedy = suspect.column, _describe_how_to_adjust_for(suspect, question, fit)
@@ -356,7 +358,7 @@ def _describe_possible_confounder(
     )
 
 
-def _describe_unequal_missingness(X: Matrix, fit: ContrastFit, ranking: Array) -> list[str]:
+def _describe_missing_or_floor_imbalance(X: Matrix, fit: ContrastFit, ranking: Array) -> list[str]:
     """Return a warning text if missing, zero or minimum values go with the tested variable.
 
     That is, the samples' shares of such values differ by group. `ranking` orders the hypotheses by
@@ -375,14 +377,14 @@ def _describe_unequal_missingness(X: Matrix, fit: ContrastFit, ranking: Array) -
 
 
 def _describe_unequal_sequencing_depth(
-    residuals: SubsetResiduals, top_residuals: SubsetResiduals, X: Matrix
+    residuals: HypothesisSubsetResiduals, top_residuals: HypothesisSubsetResiduals, X: Matrix
 ) -> list[str]:
     """Return a warning text if the sequencing depth is associated with the tested variable.
 
     `residuals` holds the model's residuals for a subset of all hypotheses, and `top_residuals` for
     those with the smallest p-values.
     """
-    if (ratio := confounding_depth_ratio(residuals, top_residuals, X)) is None:
+    if (ratio := library_size_ratio_if_confounding(residuals, top_residuals, X)) is None:
         return []
     return [
         f"the sequencing depth goes with what is tested, and differs about {ratio:.2g}-fold. Rows "
@@ -393,7 +395,7 @@ def _describe_unequal_sequencing_depth(
 
 
 def _warn_of_unnormalised_counts(
-    residuals: SubsetResiduals, X: Matrix, message_prefix: str
+    residuals: HypothesisSubsetResiduals, X: Matrix, message_prefix: str
 ) -> Caveats:
     """Warn if the values may be unnormalised counts, and return the caveat, if any.
 
@@ -416,18 +418,18 @@ def _warn_of_unnormalised_counts(
     return (warn_and_return_caveat(text),)
 
 
-def _describe_normalisation_faults(residuals: SubsetResiduals, X: Matrix) -> list[str]:
+def _describe_normalisation_faults(residuals: HypothesisSubsetResiduals, X: Matrix) -> list[str]:
     """Return a warning text if the data cast doubt on their normalisation.
 
     They do if many normalised hypotheses change strongly in one direction, or if the samples'
     overall levels differ with the tested variable.
     """
-    if X.is_normalised and (share := share_of_one_sided_changes(residuals)) is not None:
+    if X.is_normalised and (share := share_changing_in_one_direction(residuals)) is not None:
         return [
             f"about {share:.0%} of the rows change strongly and on one side, which puts the "
             "normalisation in question: it then shifts the unchanged rows the other way. Trust "
-            f"large effects only (see {option('beyond')}), or normalise on spike-ins or on rows "
-            "known not to change"
+            f"large effects only (see {option('beyond')}), or normalise on spike-ins or on "
+            "rows known not to change"
         ]
     if not has_shift_between_groups(residuals):
         return []

@@ -12,8 +12,8 @@ from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import SPLIT_CALIBRATION
-from posthoc.analysis.study._design import Design, SubsetModel, fit_design_contrast
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._design import SampleSubsetModel, StudyDesign, fit_design_contrast
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.stats import ContrastFit, compared_sample_mask
 
 # With one residual degree of freedom, pooling with the other cells is the lesser evil.
@@ -23,7 +23,7 @@ _MAX_NAMED_SAMPLES = 12
 _MAX_PLAN_LINES = 6
 
 
-def refit_on_compared_samples(design: Design, shares_permutations: bool) -> Design:
+def refit_on_compared_samples(design: StudyDesign, shares_permutations: bool) -> StudyDesign:
     """Return the design with each contrast refitted, where possible, to the samples it compares.
 
     With `shares_permutations`, all contrasts are permuted together, so they are refitted only if
@@ -33,9 +33,10 @@ def refit_on_compared_samples(design: Design, shares_permutations: bool) -> Desi
     question, subsets, reasons = design.question, {}, {}
     for level, subset in design.subsets.items():
         # Each outcome is a fit, or the reason why the contrast keeps all the samples.
-        outcomes = [_try_fit_on_compared_samples(question, subset, fit) for fit in subset.fits]
+        outcomes = [_refit_contrast_or_why_not(question, subset, fit) for fit in subset.fits]
         sample_sets = {
-            outcome.samples_key if isinstance(outcome, ContrastFit) else b"" for outcome in outcomes
+            outcome.sample_subset_key if isinstance(outcome, ContrastFit) else b""
+            for outcome in outcomes
         }
         fits = []
         for fit, outcome in zip(subset.fits, outcomes, strict=True):
@@ -51,8 +52,8 @@ def refit_on_compared_samples(design: Design, shares_permutations: bool) -> Desi
     return replace(design, subsets=subsets, pooling_reasons=reasons)
 
 
-def _try_fit_on_compared_samples(
-    question: Question, subset: SubsetModel, fit: ContrastFit
+def _refit_contrast_or_why_not(
+    question: RequestedDesign, subset: SampleSubsetModel, fit: ContrastFit
 ) -> ContrastFit | str:
     """Return the contrast fitted to only the samples it compares, or a text on why it cannot be."""
     assert fit.request is not None
@@ -89,11 +90,11 @@ def _has_same_estimate(partial_fit: ContrastFit, full_fit: ContrastFit, is_compa
     return bool(np.allclose(narrowed_weights, whole_weights[is_compared]))
 
 
-def describe_compared_samples(design: Design) -> list[str]:
+def describe_compared_samples(design: StudyDesign) -> list[str]:
     """Return the plan's lines on the contrasts that compare only a part of the samples."""
     lines = []
-    for name, subset, fit in design.contrasts:
-        start, n = f"Samples for {name!r}", subset.coded.n
+    for name, subset, fit in design.contrast_names_subsets_and_fits:
+        start, n = f"Samples for {name!r}", subset.coded.n_samples
         if fit.samples is not None:
             names = subset.coded.sheet.index[fit.samples]
             listing = (

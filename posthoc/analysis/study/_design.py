@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from posthoc._column_names import to_unicode_nfc
-from posthoc._errors import InputError, capitalise_first_letter, note, quote_examples
+from posthoc._errors import InputError, capitalise_first_letter, log_note, quote_examples
 from posthoc._remedies import option
-from posthoc.analysis.study._question import LINEAR_MODEL, Question
+from posthoc.analysis.study._question import LINEAR_MODEL, RequestedDesign
 from posthoc.analysis.study._sheet import find_lookalike_levels, warn_of_lookalike_levels
 from posthoc.io import is_number
 from posthoc.samples import Matrix
@@ -36,7 +36,7 @@ _MIN_VARIANCE_GROUP_SIZE = 4
 
 
 @dataclass(frozen=True, eq=False)
-class SubsetModel:
+class SampleSubsetModel:
     """The coded model and its contrasts for one subset of the samples.
 
     There is a subset for each level of the option `per`, or else one with all the samples.
@@ -49,11 +49,11 @@ class SubsetModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class StudyDesign:
     """The model, the contrasts and the choice of test for a study, without its measurements."""
 
-    question: Question
-    subsets: Mapping[str, SubsetModel]  # by the level of `per`, or the one under ""
+    question: RequestedDesign
+    subsets: Mapping[str, SampleSubsetModel]  # by the level of `per`, or the one under ""
     prior: str | None  # of the moderated test: requested, a default, or planned
     has_gaps: bool = False  # each hypothesis is tested on the samples that have it
     is_noise_checked: bool = False  # a check of the noise decided which contrasts are weighted
@@ -61,7 +61,7 @@ class Design:
     pooling_reasons: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def contrasts(self) -> list[tuple[str, SubsetModel, ContrastFit]]:
+    def contrast_names_subsets_and_fits(self) -> list[tuple[str, SampleSubsetModel, ContrastFit]]:
         """Return the full name, the subset and the fit of every contrast."""
         return [
             (self.full_contrast_name(level, fit.name), subset, fit)
@@ -76,10 +76,12 @@ class Design:
         """
         groups: dict[bytes, dict[str, ContrastFit]] = {}
         for fit in self.subsets[level].fits:
-            groups.setdefault(fit.samples_key, {})[self.full_contrast_name(level, fit.name)] = fit
+            groups.setdefault(fit.sample_subset_key, {})[
+                self.full_contrast_name(level, fit.name)
+            ] = fit
         return list(groups.values())
 
-    def message_prefix(self, name: str) -> str:
+    def contrast_message_prefix(self, name: str) -> str:
         """Return "for '<name>', " to start a message on a contrast, or "" if it is the only one."""
         return f"for {name!r}, " if len(self.fits) > 1 else ""
 
@@ -98,7 +100,7 @@ class Design:
         return any(fit.is_weighted for fit in self.fits)
 
     @property
-    def statistic(self) -> str:
+    def kind_of_test(self) -> str:
         """The kind of test that is run: `LINEAR_MODEL`, "bootstrap", "paired" or a plain statistic.
 
         Moderation, several terms or an ANOVA need the linear model. So do sample weights and
@@ -121,7 +123,7 @@ class Design:
     @property
     def permutation_scheme(self) -> str | None:
         """The linear model's permutation scheme (Smith or Freedman–Lane), or else None."""
-        if self.statistic != LINEAR_MODEL:
+        if self.kind_of_test != LINEAR_MODEL:
             return None
         if self.is_weighted or self.has_gaps:
             return SMITH
@@ -141,7 +143,7 @@ class Design:
         """The options that give this same test even if a later release changes its defaults."""
         question, options = self.question, {}
         if question.group is not None:
-            is_pooled = self.statistic in (LINEAR_MODEL, "paired")
+            is_pooled = self.kind_of_test in (LINEAR_MODEL, "paired")
             options["statistic"] = question.statistic or ("student" if is_pooled else "welch")
         if question.defaults.statistic != "one-sample":
             options["moderate"] = self.prior or "none"
@@ -151,8 +153,8 @@ class Design:
 
 
 def build_design(
-    question: Question, samples: Mapping[str, Matrix], skip_incomplete: bool
-) -> tuple[Design, dict[str, Matrix]]:
+    question: RequestedDesign, samples: Mapping[str, Matrix], skip_incomplete: bool
+) -> tuple[StudyDesign, dict[str, Matrix]]:
     """Fit the model to each subset's sheet, and return the design and the matrices by subset.
 
     A subset that cannot be tested is an error. With `skip_incomplete` it is left out of both
@@ -176,10 +178,14 @@ def build_design(
         text = f"These levels of {question.per} cannot be tested by this design, and are left out: "
         kept[first] = kept[first].leaving_out(text + quote_examples(skipped, 50))
     has_gaps = any(X.tests_gaps for X in kept.values())
-    return Design(question, subsets, _choose_variance_prior(question, kept[first]), has_gaps), kept
+    return StudyDesign(
+        question, subsets, _choose_variance_prior(question, kept[first]), has_gaps
+    ), kept
 
 
-def _check_same_levels_in_subsets(question: Question, subsets: Mapping[str, SubsetModel]) -> None:
+def _check_same_levels_in_subsets(
+    question: RequestedDesign, subsets: Mapping[str, SampleSubsetModel]
+) -> None:
     """Refuse a contrast that would compare different levels in different subsets of the samples.
 
     The discoveries that two subsets share would then mean nothing.
@@ -197,14 +203,17 @@ def _check_same_levels_in_subsets(question: Question, subsets: Mapping[str, Subs
                     f"{name} has the levels {quote_examples(first_fit.levels[name], 8)} where "
                     f"{question.per} is {first!r}, but {quote_examples(other_fit.levels[name], 8)} "
                     f"where it is {level!r}, so {first_fit.name!r} would be a different comparison "
-                    f"in each. Name the levels, with {option('compare')} and {option('reference')} "
-                    f"or in a contrast's text; {option('skip_incomplete', True)} leaves out the "
-                    "subsets that lack them"
+                    f"in each. Name the levels, with {option('compare')} and "
+                    f"{option('reference')} or in a contrast's text; "
+                    f"{option('skip_incomplete', True)} leaves out the subsets that lack "
+                    "them"
                 )
 
 
 @contextmanager
-def prefix_errors_with_subset(level: str, question: Question, remedy: str = "") -> Iterator[None]:
+def prefix_errors_with_subset(
+    level: str, question: RequestedDesign, remedy: str = ""
+) -> Iterator[None]:
     """Prefix an `InputError` raised in this context with the level of `per` that it concerns."""
     try:
         yield
@@ -214,7 +223,7 @@ def prefix_errors_with_subset(level: str, question: Question, remedy: str = "") 
         raise InputError(f"where {question.per} is {level!r}: {error.message}{remedy}") from None
 
 
-def _choose_variance_prior(question: Question, X: Matrix) -> str | None:
+def _choose_variance_prior(question: RequestedDesign, X: Matrix) -> str | None:
     """Return the variance prior of the moderated test, such as "trend", or None for no moderation.
 
     It is the user's choice. Without one, a table of 100 hypotheses or more is moderated if it has
@@ -229,7 +238,7 @@ def _choose_variance_prior(question: Question, X: Matrix) -> str | None:
     return None if question.moderate == "none" else question.moderate
 
 
-def _build_subset_model(question: Question, sheet: pd.DataFrame) -> SubsetModel:
+def _build_subset_model(question: RequestedDesign, sheet: pd.DataFrame) -> SampleSubsetModel:
     """Code the model on one subset's sample sheet, and fit each contrast."""
     formula, defaults, block_column = question.formula, question.defaults, question.blocks
     levels = {
@@ -238,9 +247,9 @@ def _build_subset_model(question: Question, sheet: pd.DataFrame) -> SubsetModel:
         if name not in formula.computed and sheet[name].dtype.kind not in "fiu"
     }
     if (group := question.group) in levels and question.statistic_spec.compares != "groups":
-        levels[str(group)] = _put_reference_first(question, levels[str(group)], len(sheet))
+        levels[str(group)] = _two_levels_reference_first(question, levels[str(group)], len(sheet))
     if _blocks_resemble_variance_groups(question):
-        note(
+        log_note(
             f"{block_column} is read as randomise's exchangeability blocks, not as FEAT's "
             "variance groups"
         )
@@ -264,11 +273,11 @@ def _build_subset_model(question: Question, sheet: pd.DataFrame) -> SubsetModel:
         if len(levels.get(str(group), ())) == 2:
             fit = replace(fit, effect_description=" − ".join(reversed(levels[str(group)])))
         fits.append(fit)
-    return SubsetModel(coded, tuple(fits), blocks)
+    return SampleSubsetModel(coded, tuple(fits), blocks)
 
 
 def fit_design_contrast(
-    question: Question,
+    question: RequestedDesign,
     coded: CodedVariables,
     text: str,
     contrast: ContrastRequest,
@@ -293,7 +302,7 @@ def fit_design_contrast(
     return fit.with_sample_weights() if question.spreads == "weighted" else fit
 
 
-def _blocks_resemble_variance_groups(question: Question) -> bool:
+def _blocks_resemble_variance_groups(question: RequestedDesign) -> bool:
     """Return whether blocks read from FSL's design.grp look like FEAT's variance groups.
 
     They do if they average four samples or more. FEAT writes a file of that name too, and its
@@ -304,7 +313,7 @@ def _blocks_resemble_variance_groups(question: Question) -> bool:
 
 
 def _parse_contrast(
-    question: Question, text: str, levels: Mapping[str, list[str]]
+    question: RequestedDesign, text: str, levels: Mapping[str, list[str]]
 ) -> ContrastRequest:
     """Return the contrast that `text` names in its parsed form, however the design was given."""
     if question.contrast_weights is not None:
@@ -316,7 +325,9 @@ def _parse_contrast(
     return parse_contrast(text, question.formula, levels)
 
 
-def _put_reference_first(question: Question, levels: list[str], n_samples: int) -> list[str]:
+def _two_levels_reference_first(
+    question: RequestedDesign, levels: list[str], n_samples: int
+) -> list[str]:
     """Return the two levels of the group column with the reference first. Refuse any other count.
 
     A note tells the user which level is subtracted from which.
@@ -340,15 +351,15 @@ def _put_reference_first(question: Question, levels: list[str], n_samples: int) 
     )
     if is_out_of_numeric_order and question.reference is None:
         message += f", since levels sort as text; {option('reference', levels[1])} turns them round"
-    note(message)
+    log_note(message)
     return levels
 
 
 def _advice_on_too_many_levels(levels: list[str], n_samples: int) -> str:
     """Return the end of the error message for a group column with more than two levels."""
     pick = (
-        f"pick two with {option('compare')} and {option('reference')}, or test them all with "
-        + option("statistic", "anova")
+        f"pick two with {option('compare')} and {option('reference')}, or test them "
+        "all with " + option("statistic", "anova")
     )
     if twins := find_lookalike_levels(levels):
         return (

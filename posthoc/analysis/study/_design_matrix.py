@@ -12,17 +12,23 @@ import numpy as np
 import pandas as pd
 
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, FileOptions, parse_column_conditions
-from posthoc.io import ReadOptions, read_design, read_fsl_contrasts, read_headerless_contrasts
+from posthoc.io import (
+    ReadOptions,
+    read_design_matrix_or_sheet,
+    read_fsl_contrasts,
+    read_headerless_contrasts,
+)
 from posthoc.stats import check_weight_vector, parse_column_weights, spans_a_constant
 
 _UNSUPPORTED_CONTRAST_FILES = {
     ".fts": (
         "FSL's file of F tests, and those are not read. Give design.con for the t contrasts. For "
-        f"an F test, write the groups in a sample sheet, and give {option('formula', '~ group')}"
+        "an F test, write the groups in a sample sheet, and give "
+        f"{option('formula', '~ group')}"
     ),
     ".mtx": (
         "a contrast matrix of FreeSurfer, and those are not read. Name the contrast by the FSGD "
@@ -61,11 +67,12 @@ def read_design_matrix(
         len(texts) > 1 or options.formula is not None or not has_sheet
     ):
         raise InputError(
-            f"a file of contrasts, such as design.con, stands alone as {option('contrast')}, with "
-            f"the design.mat as {option('samples')} and without {option('formula')}"
+            "a file of contrasts, such as design.con, stands alone as "
+            f"{option('contrast')}, with the design.mat as {option('samples')} and "
+            f"without {option('formula')}"
         )
     if file is not None and file.suffix.lower() == ".con" and sheet is None:
-        weights = _drop_duplicate_contrasts(read_fsl_contrasts(file), is_two_sided)
+        weights = _drop_proportional_contrasts(read_fsl_contrasts(file), is_two_sided)
         # FSL's design.mat has no names, so its columns are called EV1, EV2 and so on.
         count = len(next(iter(weights.values())))
         return DesignMatrixSpec([f"EV{k}" for k in range(1, count + 1)], weights, None, True)
@@ -73,12 +80,14 @@ def read_design_matrix(
         return None
     if sheet is None:
         assert options.samples is not None
-        sheet = read_design(
+        sheet = read_design_matrix_or_sheet(
             options.samples, ReadOptions(**vars(file_options)), options.sample_column
         )
     sheet = sheet.rename(columns=str)
     if (
-        columns := _design_matrix_columns(sheet, options, has_contrast_file=file is not None)
+        columns := _regressor_names_if_design_matrix(
+            sheet, options, has_contrast_file=file is not None
+        )
     ) is None:
         return None
     if file is None:
@@ -89,7 +98,7 @@ def read_design_matrix(
         for name, row in weights.items():
             check_weight_vector(name, row.tolist(), columns)
     return DesignMatrixSpec(
-        columns, _drop_duplicate_contrasts(weights, is_two_sided), sheet, file is not None
+        columns, _drop_proportional_contrasts(weights, is_two_sided), sheet, file is not None
     )
 
 
@@ -103,7 +112,7 @@ def _find_contrast_file(texts: list[str]) -> Path | None:
     )
 
 
-def _design_matrix_columns(
+def _regressor_names_if_design_matrix(
     sheet: pd.DataFrame, options: DesignOptions, has_contrast_file: bool
 ) -> list[str] | None:
     """Return the names of the regressors if the sheet is a design matrix, and otherwise None.
@@ -120,7 +129,13 @@ def _design_matrix_columns(
         options.sample_column,
     )
     others = {*role_columns, *parse_column_conditions(options.subset, option("subset"))}
-    kept = sheet[[name for name in sheet if name not in others and not _is_id_column(sheet[name])]]
+    kept = sheet[
+        [
+            name
+            for name in sheet
+            if name not in others and not _is_numeric_sample_id_column(sheet[name])
+        ]
+    ]
     # One column of distinct text is the samples' names.
     text_columns = [name for name, values in kept.items() if values.dtype.kind not in "fiub"]
     numbers = kept.drop(columns=text_columns)
@@ -150,13 +165,15 @@ def _design_matrix_columns(
     )
 
 
-def _is_id_column(values: pd.Series) -> bool:
+def _is_numeric_sample_id_column(values: pd.Series) -> bool:
     """Return whether a column of numbers names the samples, and is no regressor."""
     is_named = _ID_HEADING.fullmatch(normalise_column_name(str(values.name))) is not None
     return is_named and values.dtype.kind in "fiu" and values.is_unique and not (values % 1).any()
 
 
-def _drop_duplicate_contrasts(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:
+def _drop_proportional_contrasts(
+    contrasts: dict[str, Array], is_two_sided: bool
+) -> dict[str, Array]:
     """Return the contrasts without those whose weights are a multiple of an earlier one's.
 
     A negative multiple counts only if `is_two_sided`. FSL's tests are one-sided, so its users list
@@ -172,7 +189,9 @@ def _drop_duplicate_contrasts(contrasts: dict[str, Array], is_two_sided: bool) -
         same = [n for n, c in cosines.items() if (abs(c) if is_two_sided else c) > 1 - 1e-9]
         if same:
             sides = "two-sided " if is_two_sided else ""
-            note(f"the contrast {name!r} is the same {sides}test as {same[0]!r}, and is left out")
+            log_note(
+                f"the contrast {name!r} is the same {sides}test as {same[0]!r}, and is left out"
+            )
         else:
             kept[name] = row
     return kept

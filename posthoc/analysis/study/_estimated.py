@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from posthoc._types import Array
-from posthoc.analysis.study._design import SubsetModel
+from posthoc.analysis.study._design import SampleSubsetModel
 from posthoc.hypotheses import Caveats, warn_as_interpretation_caveat
 from posthoc.samples import (
     Matrix,
     orthonormal_row_basis,
-    rescaled_varying_rows,
+    rescaled_varying_hypotheses,
     subtract_block_means,
 )
 from posthoc.stats import ContrastFit
@@ -34,7 +34,7 @@ _LATENT_FACTOR_HEADING = re.compile(r"(?i)(w|sv|pc|ruv\w?|peer|factor|inferredco
 
 
 def warn_of_latent_factor_covariates(
-    subset: SubsetModel, fit: ContrastFit, X: Matrix, message_prefix: str
+    subset: SampleSubsetModel, fit: ContrastFit, X: Matrix, message_prefix: str
 ) -> Caveats:
     """Warn of covariates that seem estimated from the tested matrix, as by SVA or RUVr.
 
@@ -48,11 +48,11 @@ def warn_of_latent_factor_covariates(
         name: values[:, 0]
         for name, values in coded.values.items()
         if name not in (*coded.levels, *coded.formula.computed, *tested)
-        and 2 * len(np.unique(values)) > coded.n
+        and 2 * len(np.unique(values)) > coded.n_samples
     }
     if (
         not covariates
-        or coded.n > _MAX_SAMPLES
+        or coded.n_samples > _MAX_SAMPLES
         or X.shape[1] < _MIN_ROWS
         or fit.subject_of_sample is not None
     ):
@@ -62,28 +62,30 @@ def warn_of_latent_factor_covariates(
         coded.term_columns(t) for t in coded.formula.terms if covariates.keys().isdisjoint(t)
     ]
     design = subtract_block_means(
-        np.hstack([np.ones((coded.n, 1)), *other_terms]).T, fit.model.blocks
+        np.hstack([np.ones((coded.n_samples, 1)), *other_terms]).T, fit.model.blocks
     )
     basis = orthonormal_row_basis(
         design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
     )
 
-    def residualise(rows: Array) -> Array:
+    def residualise_on_other_terms(rows: Array) -> Array:
         """Return the residuals of each row (one value a sample) on the blocks and other terms."""
         rows = subtract_block_means(rows, fit.model.blocks)
         return rows - rows @ basis.T @ basis
 
-    values = X.read(X.spread_columns(_MAX_ROWS * coded.n))
+    values = X.read(X.spread_columns(_MAX_ROWS * coded.n_samples))
     values = values[np.isfinite(values).all(axis=1)]
-    k, df = len(covariates), coded.n - len(basis) - len(np.unique(fit.model.blocks))
-    if len(rescaled_varying_rows(values)) < _MIN_ROWS or df <= k:
+    k, df = len(covariates), coded.n_samples - len(basis) - len(np.unique(fit.model.blocks))
+    if len(rescaled_varying_hypotheses(values)) < _MIN_ROWS or df <= k:
         return ()
     covariate_values = np.array(list(covariates.values()))
-    r2 = _r2_on_principal_components(residualise(covariate_values), residualise(values))
+    r2 = _r2_on_principal_components(
+        residualise_on_other_terms(covariate_values), residualise_on_other_terms(values)
+    )
     # A component of the residuals is centred and unrelated to the design, as few measurements are.
-    are_residuals = (residualise(covariate_values) ** 2).sum(axis=1) > _MIN_RESIDUAL_SHARE * (
-        covariate_values**2
-    ).sum(axis=1)
+    are_residuals = (residualise_on_other_terms(covariate_values) ** 2).sum(
+        axis=1
+    ) > _MIN_RESIDUAL_SHARE * (covariate_values**2).sum(axis=1)
     # Under Gaussian noise, an unrelated covariate's R² on k components has a beta distribution.
     are_evident = are_residuals & (
         special.betainc((df - k) / 2, k / 2, np.clip(1 - r2, 0, 1)) < _MAX_R2_PVALUE

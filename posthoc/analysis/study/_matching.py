@@ -16,7 +16,7 @@ from posthoc._column_names import normalise_column_name
 from posthoc._errors import (
     InputError,
     defer_messages_until_success,
-    note,
+    log_note,
     quote_examples,
     suppress_messages,
     warn,
@@ -26,8 +26,8 @@ from posthoc._remedies import option
 from posthoc.analysis._data import InputData
 from posthoc.analysis._options import DesignOptions, FileOptions
 from posthoc.analysis.study._measurements import read_measurements
-from posthoc.analysis.study._question import Question
-from posthoc.analysis.study._sheet import read_sheet, sheet_from_dataframe
+from posthoc.analysis.study._question import RequestedDesign
+from posthoc.analysis.study._sheet import read_sample_sheet_for_design, sheet_from_dataframe
 from posthoc.hypotheses import (
     Caveats,
     are_row_numbers,
@@ -36,7 +36,7 @@ from posthoc.hypotheses import (
     labels_as_text,
     warn_as_interpretation_caveat,
 )
-from posthoc.io import POSITION_HEADING, NameMatcher, UnmatchedSamplesError, has_column_of_names
+from posthoc.io import POSITION_HEADING, NameMatcher, UnmatchedSamplesError, has_text_or_id_column
 from posthoc.samples import Matrix, is_named_like_samples
 
 MatrixAndSheet = tuple[Matrix, pd.DataFrame]
@@ -44,7 +44,7 @@ MatrixAndSheet = tuple[Matrix, pd.DataFrame]
 
 def read_matrix_and_sheet(
     data: InputData,
-    question: Question,
+    question: RequestedDesign,
     options: DesignOptions,
     file_options: FileOptions,
     matcher: NameMatcher,
@@ -61,24 +61,26 @@ def read_matrix_and_sheet(
         if data.sheet is not None:
             return sheet_from_dataframe(data.sheet, question, column)
         assert options.samples is not None
-        return read_sheet(options.samples, question, column, file_options)
+        return read_sample_sheet_for_design(options.samples, question, column, file_options)
 
-    def read_matched_by(column: str | None) -> MatrixAndSheet:
+    def read_data_matched_by_column(column: str | None) -> MatrixAndSheet:
         """Return the measurements and the sheet, matched by the names in this column."""
         sheet = sheet_indexed_by(column)
         return read_measurements(data, sheet.index, options, file_options, matcher), sheet
 
     if options.sample_column is not None:
-        return read_matched_by(options.sample_column)
+        return read_data_matched_by_column(options.sample_column)
     if data.sheet is not None and are_row_numbers(data.sheet.index):
         X, sheet = _match_samples_to_unindexed_sheet(
-            data.sheet, _guess_sample_name_column(data.sheet, data.in_memory), read_matched_by
+            data.sheet,
+            _guess_sample_name_column(data.sheet, data.in_memory),
+            read_data_matched_by_column,
         )
     else:
-        X, sheet = _match_samples_by_sheet_names(sheet_indexed_by, read_matched_by)
+        X, sheet = _match_samples_by_default_column(sheet_indexed_by, read_data_matched_by_column)
     _refuse_ambiguous_row_numbers(sheet)
     took_the_names = X.samples is sheet.index  # the data had none, and follow the sheet's order
-    if took_the_names and _is_indexed_by_covariate(sheet):
+    if took_the_names and _is_index_a_numeric_predictor(sheet):
         # Such values are data about people, and must not be written out as the samples' names.
         return replace(X, samples=None), sheet.set_axis(
             pd.RangeIndex(len(sheet), name=POSITION_HEADING)
@@ -86,15 +88,15 @@ def read_matrix_and_sheet(
     return X, sheet
 
 
-def _is_indexed_by_covariate(sheet: pd.DataFrame) -> bool:
+def _is_index_a_numeric_predictor(sheet: pd.DataFrame) -> bool:
     """Return whether the sheet's index was taken from a column that the model reads as numbers."""
     column = sheet.index.name
     return column in sheet and _is_numeric(sheet[column]) and not is_named_like_samples(str(column))
 
 
-def _match_samples_by_sheet_names(
+def _match_samples_by_default_column(
     sheet_indexed_by: Callable[[str | None], pd.DataFrame],
-    read_matched_by: Callable[[str | None], MatrixAndSheet],
+    read_data_matched_by_column: Callable[[str | None], MatrixAndSheet],
 ) -> MatrixAndSheet:
     """Return the measurements and the sheet, matched by the sheet's default column of names.
 
@@ -102,15 +104,15 @@ def _match_samples_by_sheet_names(
     """
     try:
         with defer_messages_until_success():
-            return read_matched_by(None)
+            return read_data_matched_by_column(None)
     except UnmatchedSamplesError as error:
         with suppress_messages():
             sheet = sheet_indexed_by(None)
         column = _find_column_naming_samples(sheet, error.names)
         # A column of names that matches most samples has a typo, which another column would hide.
-        if column is None or _holds_most_sample_names(sheet.index.to_series(), error):
+        if column is None or _holds_most_names_from_error(sheet.index.to_series(), error):
             raise
-    return _announce_and_match_by_column(read_matched_by, column)
+    return _announce_and_match_by_column(read_data_matched_by_column, column)
 
 
 def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
@@ -125,10 +127,10 @@ def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
             and set(column_names) == set(names)
             and not column_names.equals(names)
         ):
-            raise _conflicting_orders_error([str(sheet.index.name), str(column)])
+            raise _conflicting_sample_orders_error([str(sheet.index.name), str(column)])
 
 
-def _conflicting_orders_error(columns: Iterable[str]) -> InputError:
+def _conflicting_sample_orders_error(columns: Iterable[str]) -> InputError:
     """Return the error for columns that each name the samples, but in different orders."""
     return InputError(
         f"the sheet's columns {quote_examples(columns)} each name the samples, in different "
@@ -137,15 +139,17 @@ def _conflicting_orders_error(columns: Iterable[str]) -> InputError:
 
 
 def _announce_and_match_by_column(
-    read_matched_by: Callable[[str | None], MatrixAndSheet], column: str
+    read_data_matched_by_column: Callable[[str | None], MatrixAndSheet], column: str
 ) -> MatrixAndSheet:
     """Tell the user that this column names the samples, and return the matched matrix and sheet."""
-    note(f"the sheet's column {column!r} names the samples (see {option('sample_column')})")
-    return read_matched_by(column)
+    log_note(f"the sheet's column {column!r} names the samples (see {option('sample_column')})")
+    return read_data_matched_by_column(column)
 
 
 def _match_samples_to_unindexed_sheet(
-    sheet: pd.DataFrame, column: str | None, read_matched_by: Callable[[str | None], MatrixAndSheet]
+    sheet: pd.DataFrame,
+    column: str | None,
+    read_data_matched_by_column: Callable[[str | None], MatrixAndSheet],
 ) -> MatrixAndSheet:
     """Return the measurements matched with a sheet whose index is only row numbers, and the sheet.
 
@@ -155,25 +159,25 @@ def _match_samples_to_unindexed_sheet(
     try:
         with defer_messages_until_success():
             return (
-                _match_samples_by_sheet_index(read_matched_by)
+                _match_samples_by_sheet_index(read_data_matched_by_column)
                 if column is None
-                else _announce_and_match_by_column(read_matched_by, column)
+                else _announce_and_match_by_column(read_data_matched_by_column, column)
             )
     except UnmatchedSamplesError as error:
-        if column is not None and _holds_most_sample_names(sheet[column], error):
+        if column is not None and _holds_most_names_from_error(sheet[column], error):
             raise
         if (other := _find_column_naming_samples(sheet, error.names)) is not None:
-            return _announce_and_match_by_column(read_matched_by, other)
+            return _announce_and_match_by_column(read_data_matched_by_column, other)
         if column is None:
             raise
     # No column names the samples, so fall back on the index, which may mean their order.
-    X, by_position = _match_samples_by_sheet_index(read_matched_by)
+    X, by_position = _match_samples_by_sheet_index(read_data_matched_by_column)
     if by_position.index.name == POSITION_HEADING:
-        X = replace(X, caveats=X.caveats + _check_match_by_position(X, sheet[column]))
+        X = replace(X, caveats=X.caveats + _check_sample_numbers_match_sheet(X, sheet[column]))
     return X, by_position
 
 
-def _check_match_by_position(X: Matrix, sheet_names: pd.Series) -> Caveats:
+def _check_sample_numbers_match_sheet(X: Matrix, sheet_names: pd.Series) -> Caveats:
     """Check samples that were matched to the sheet by position, though both have names.
 
     Only the numbers within the names are compared. The same numbers
@@ -206,7 +210,7 @@ def _check_match_by_position(X: Matrix, sheet_names: pd.Series) -> Caveats:
     return (warn_as_interpretation_caveat(text),)
 
 
-def _holds_most_sample_names(values: pd.Series, error: UnmatchedSamplesError) -> bool:
+def _holds_most_names_from_error(values: pd.Series, error: UnmatchedSamplesError) -> bool:
     """Return whether a column holds over half of the sample names that `error` lists.
 
     It is then taken for the right column with a few mistakes, which the user must mend.
@@ -216,13 +220,13 @@ def _holds_most_sample_names(values: pd.Series, error: UnmatchedSamplesError) ->
 
 
 def _match_samples_by_sheet_index(
-    read_matched_by: Callable[[str | None], MatrixAndSheet],
+    read_data_matched_by_column: Callable[[str | None], MatrixAndSheet],
 ) -> MatrixAndSheet:
     """Return the measurements and the sheet, matched by its index, or by position if it has none.
 
     A match by position is refused if a column has over half of the samples' names in another order.
     """
-    X, sheet = read_matched_by(None)
+    X, sheet = read_data_matched_by_column(None)
     if sheet.index.name != POSITION_HEADING:
         return X, sheet
     for name, values in sheet.items():
@@ -232,7 +236,7 @@ def _match_samples_by_sheet_index(
                 f"it name them all, and give {option('sample_column', str(name))}",
                 [X.samples],
             )
-    note("no column of the sample sheet names the samples, so it follows their order")
+    log_note("no column of the sample sheet names the samples, so it follows their order")
     return X, sheet
 
 
@@ -256,7 +260,7 @@ def _guess_sample_name_column(sheet: pd.DataFrame, content: object) -> str | Non
     subjects = [name for name in distinct if is_named_like_samples(str(name))]
     # In order of preference: a usual heading of names, distinct text, a heading of subjects.
     candidates = [name for name in [*headed, *text, *subjects] if isinstance(name, str)]
-    if not candidates or not isinstance(content, pd.DataFrame) or has_column_of_names(content):
+    if not candidates or not isinstance(content, pd.DataFrame) or has_text_or_id_column(content):
         return next(iter(candidates), None)
     column, names = candidates[0], set(labels_as_text(sheet[candidates[0]]))
     if (
@@ -318,5 +322,5 @@ def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Ind
                 if (rows >= 0).all():
                     column_by_order.setdefault(tuple(rows), column)
     if len(column_by_order) > 1:
-        raise _conflicting_orders_error(column_by_order.values())
+        raise _conflicting_sample_orders_error(column_by_order.values())
     return next(iter(column_by_order.values()), None)

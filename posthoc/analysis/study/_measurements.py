@@ -9,24 +9,24 @@ import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._column_names import natural_sort_key
-from posthoc._errors import InputError, note, quote_examples, warn
+from posthoc._errors import InputError, log_note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc.analysis._data import InputData
-from posthoc.analysis._options import DesignOptions, FileOptions, refuse_options
+from posthoc.analysis._options import DesignOptions, FileOptions, refuse_options_if_set
 from posthoc.hypotheses import is_default_index, labels_as_text, warn_as_interpretation_caveat
 from posthoc.io import (
     POSITION_HEADING,
     NameMatcher,
     ReadOptions,
     UnmatchedSamplesError,
-    check_samples_against_sheet,
-    expand_quantifier_folders,
+    check_and_flag_listed_samples,
     find_layers_with_counts,
     is_single_cell_path,
     match_files_to_samples,
     read_matrix,
-    read_sample_files,
+    read_per_sample_count_files,
     read_single_cell_matrix,
+    replace_folders_with_abundance_files,
 )
 from posthoc.neuro._internal import image_stem, is_loaded_image, read_subject_maps
 from posthoc.samples import (
@@ -34,7 +34,7 @@ from posthoc.samples import (
     add_name_part_columns,
     as_matrix,
     length_scaled_counts,
-    map_rows_to_single_genes,
+    map_hypotheses_to_single_genes,
     sum_transcripts_by_gene,
 )
 
@@ -55,7 +55,7 @@ def read_measurements(
     """
     paths = data.paths
     if data.images:
-        refuse_options(
+        refuse_options_if_set(
             "does not apply to images",
             samples_in=design_options.samples_in,
             layer=design_options.layer,
@@ -78,7 +78,7 @@ def read_measurements(
         named = _name_samples_from_files(X, names, samples, design_options)
         # A fitted model has paired its maps with its design, whatever their order.
         return replace(named, caveats=X.caveats) if data.is_from_nilearn else named
-    refuse_options(
+    refuse_options_if_set(
         "applies only to images",
         mask=design_options.mask,
         mesh=design_options.mesh,
@@ -86,8 +86,8 @@ def read_measurements(
     )
     if data.in_memory is not None:
         return _matrix_from_memory(data, samples, design_options)
-    if len(paths := expand_quantifier_folders(paths)) > 1:
-        refuse_options(
+    if len(paths := replace_folders_with_abundance_files(paths)) > 1:
+        refuse_options_if_set(
             "does not apply to one file a sample",
             samples_in=design_options.samples_in,
             layer=design_options.layer,
@@ -99,14 +99,14 @@ def read_measurements(
             design_options,
         )
     if is_single_cell_path(paths[0]):
-        refuse_options("does not apply to this format", samples_in=design_options.samples_in)
+        refuse_options_if_set("does not apply to this format", samples_in=design_options.samples_in)
         X = read_single_cell_matrix(paths[0], design_options.layer)
         if samples is not None and X.samples is not None and samples.name != POSITION_HEADING:
-            check_samples_against_sheet(
+            check_and_flag_listed_samples(
                 str(paths[0]), X.samples, samples, design_options.only_listed
             )
         return X
-    refuse_options("applies only to .h5ad files", layer=design_options.layer)
+    refuse_options_if_set("applies only to .h5ad files", layer=design_options.layer)
     options = {
         "samples_in": design_options.samples_in,
         "only_listed": design_options.only_listed,
@@ -151,7 +151,7 @@ def _matrix_from_memory(
     ):
         return _name_samples_in_sheet_order(X, samples, "rows")
     X = replace(X, samples=labels_as_text(X.samples))
-    check_samples_against_sheet("the matrix", X.samples, samples, design_options.only_listed)
+    check_and_flag_listed_samples("the matrix", X.samples, samples, design_options.only_listed)
     return X
 
 
@@ -171,7 +171,7 @@ def _name_samples_in_sheet_order(X: Matrix, samples: pd.Index, noun: str) -> Mat
     """
     if len(samples) != X.shape[0]:
         raise InputError(f"there are {X.shape[0]} {noun}, but {len(samples)} samples in the sheet")
-    note(f"the {noun} are taken in the order of the sample sheet")
+    log_note(f"the {noun} are taken in the order of the sample sheet")
     return X if samples.name == POSITION_HEADING else replace(X, samples=samples)
 
 
@@ -182,14 +182,14 @@ def _matrix_from_sample_files(
     matcher: NameMatcher,
 ) -> Matrix:
     """Read one file per sample into a matrix, summing transcripts by gene if an ID map is given."""
-    contents = read_sample_files(paths, ReadOptions(**vars(file_options)))
+    contents = read_per_sample_count_files(paths, ReadOptions(**vars(file_options)))
     values, X = contents.values, Matrix(contents.values[..., 0], labels=contents.rows)
     # `values` is samples × rows × quantities. One quantity means plain counts or measurements.
     if values.shape[2] == 1:
         return X
     if contents.are_transcripts and matcher.id_map is not None:
-        pairs = matcher.map_rows_to_genes(contents.rows.to_numpy(object))
-        gene, left_out_message = map_rows_to_single_genes(
+        pairs = matcher.hypothesis_positions_and_genes(contents.rows.to_numpy(object))
+        gene, left_out_message = map_hypotheses_to_single_genes(
             len(contents.rows), *pairs, "the sum of its transcripts"
         )
         codes, genes = pd.factorize(gene)
@@ -198,7 +198,7 @@ def _matrix_from_sample_files(
             "Transcripts were summed by gene.", labels=genes.rename("gene"), is_by_gene=True
         )
     elif contents.are_transcripts:
-        note(f"each transcript is a hypothesis; {option('id_map')} with their genes sums them")
+        log_note(f"each transcript is a hypothesis; {option('id_map')} with their genes sums them")
     if (
         design_options.values == "counts"
     ):  # as for 3′ libraries, whose counts do not grow with length
@@ -220,12 +220,12 @@ def _name_samples_from_files(
             X, sheet=add_name_part_columns(pd.DataFrame(index=range(len(files))), files, "path")
         )
     if samples is not None and len(files) == X.shape[0] and samples.name != POSITION_HEADING:
-        return replace(X, samples=_match_files_to_sheet(files, samples, design_options))
+        return replace(X, samples=_sheet_sample_names_for_files(files, samples, design_options))
     if len(files) == X.shape[0]:
         X = replace(X, samples=_shortest_unique_paths(files))
     if samples is None:
         return X
-    if len(files) == X.shape[0] and (pair := _find_misordered_files(files)) is not None:
+    if len(files) == X.shape[0] and (pair := _find_misordered_file_pair(files)) is not None:
         text = (
             f"the design follows the order of the files, in which {pair[0]} comes before "
             f"{pair[1]}, as the shell sorts them. If the design's rows follow the numbers, the "
@@ -245,7 +245,7 @@ def _shortest_unique_paths(files: list[str]) -> pd.Index | None:
     return None
 
 
-def _find_misordered_files(files: list[str]) -> tuple[str, str] | None:
+def _find_misordered_file_pair(files: list[str]) -> tuple[str, str] | None:
     """Return the first adjacent files that are sorted as text but not by number, or None.
 
     An example is sub-10 before sub-2.
@@ -283,7 +283,7 @@ def _possible_sample_names_of_files(files: list[str]) -> list[pd.Index]:
     return [names for names in map(pd.Index, spellings) if names.is_unique]
 
 
-def _match_files_to_sheet(
+def _sheet_sample_names_for_files(
     files: list[str], samples: pd.Index, design_options: DesignOptions
 ) -> pd.Index:
     """Return the name in the sheet of each file's sample.

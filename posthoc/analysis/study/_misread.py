@@ -3,8 +3,8 @@
 import numpy as np
 
 from posthoc._remedies import option
-from posthoc.analysis.study._design import SubsetModel
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._design import SampleSubsetModel
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.hypotheses import Caveats, warn_as_interpretation_caveat
 from posthoc.samples import MIN_LEVELS_OF_SUBJECTS, is_named_like_subjects
 from posthoc.stats import ContrastFit
@@ -14,7 +14,7 @@ _MIN_BATCH_SIZE = 4
 
 
 def warn_of_unintended_design(
-    question: Question, subset: SubsetModel, fit: ContrastFit, message_prefix: str
+    question: RequestedDesign, subset: SampleSubsetModel, fit: ContrastFit, message_prefix: str
 ) -> Caveats:
     """Warn of signs that the design is not what the user meant, and return the caveats."""
     texts = [
@@ -26,10 +26,12 @@ def warn_of_unintended_design(
     return tuple(warn_as_interpretation_caveat(message_prefix + text) for text in texts)
 
 
-def _describe_numeric_subject_ids(question: Question, subset: SubsetModel) -> list[str]:
+def _describe_numeric_subject_ids(
+    question: RequestedDesign, subset: SampleSubsetModel
+) -> list[str]:
     """Return a warning text for each column of subject IDs that is fitted as a number."""
     texts, sheet = [], subset.coded.sheet
-    for name in sorted(question.numeric_columns - question.tested_columns):
+    for name in sorted(question.numeric_columns - question.tested_design_variables):
         values, has_subject_heading = (
             sheet[name],
             is_named_like_subjects(name) or name.lower() == "pair",
@@ -52,7 +54,7 @@ def _describe_numeric_subject_ids(question: Question, subset: SubsetModel) -> li
     return texts
 
 
-def _describe_batches_taken_for_subjects(subset: SubsetModel, fit: ContrastFit) -> list[str]:
+def _describe_batches_taken_for_subjects(subset: SampleSubsetModel, fit: ContrastFit) -> list[str]:
     """Return a warning text if blocks that look like batches were averaged as if subjects.
 
     Blocks look like batches if they are few and large, and no column of the sheet varies within
@@ -73,12 +75,12 @@ def _describe_batches_taken_for_subjects(subset: SubsetModel, fit: ContrastFit) 
     ]
 
 
-def _describe_duplicate_contrast(subset: SubsetModel, fit: ContrastFit) -> list[str]:
+def _describe_duplicate_contrast(subset: SampleSubsetModel, fit: ContrastFit) -> list[str]:
     """Return a warning text if this contrast is the same test as an earlier one."""
     for earlier in subset.fits[: subset.fits.index(fit)]:
         basis, earlier_basis = (each.model.basis[: each.model.n_tested] for each in (fit, earlier))
-        has_same_samples = (fit.samples_key, fit.subject_grouping_key) == (
-            earlier.samples_key,
+        has_same_samples = (fit.sample_subset_key, fit.subject_grouping_key) == (
+            earlier.sample_subset_key,
             earlier.subject_grouping_key,
         )
         # Orthonormal bases span the same space if their squared products sum to its dimension.

@@ -9,16 +9,16 @@ import pandas as pd
 
 from posthoc._errors import suppress_messages
 from posthoc._types import Array
-from posthoc.analysis.study._design import Design, SubsetModel
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._design import SampleSubsetModel, StudyDesign
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.analysis.study._transform import Preprocessor, used_sample_mask
 from posthoc.hypotheses import UncopiedAttrsEntry
 from posthoc.samples import (
     Matrix,
+    first_two_components_and_shares,
     is_derived_from_sample_names,
     is_named_like_subjects,
     level_codes,
-    principal_components,
 )
 from posthoc.stats import ContrastFit
 
@@ -29,7 +29,7 @@ _MIN_VALUES_IN_GROUP = 2
 
 
 @dataclass(frozen=True, eq=False)
-class TestedValues:
+class ContrastMeasurements:
     """The values of one contrast, with the name and the group of each of its samples."""
 
     matrix: Matrix
@@ -37,7 +37,7 @@ class TestedValues:
     groups: list[str]
 
     @classmethod
-    def from_matrix(cls, X: Matrix, question: Question) -> "TestedValues":
+    def from_matrix(cls, X: Matrix, question: RequestedDesign) -> "ContrastMeasurements":
         """Return the matrix with its samples' names and group labels."""
         return cls(X, _sample_names(X).tolist(), _group_labels(X.described_by, question))
 
@@ -47,7 +47,7 @@ def _sample_names(X: Matrix) -> pd.Index:
     return pd.Index(np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples).astype(str)
 
 
-def sample_tables_by_subset(
+def sample_overview_tables_by_subset(
     transform: Preprocessor,
     samples: Mapping[str, Matrix],
     values: Mapping[str, Matrix],
@@ -64,10 +64,10 @@ def sample_tables_by_subset(
     weights_by_fit = dict(zip(design.fits, weights, strict=True))
     for level, subset in design.subsets.items():
         first, *others = design.fits_grouped_by_samples(level)
-        X, used = values[next(iter(first))], used_sample_mask(subset.fits, subset.coded.n)
+        X, used = values[next(iter(first))], used_sample_mask(subset.fits, subset.coded.n_samples)
         if others:  # no contrast has them all, so they are transformed once more to be shown
             with suppress_messages():
-                X = transform.apply(samples[level], subset.fits)
+                X = transform.transform_used_samples(samples[level], subset.fits)
         sample_weights = {
             fit.name: _expand_weights_to_samples(fit, row_weights, len(used))[used]
             for fit in subset.fits
@@ -90,7 +90,10 @@ def _expand_weights_to_samples(fit: ContrastFit, weights: Array, n: int) -> Arra
 
 
 def _sample_overview_table(
-    X: Matrix, question: Question, weights: Mapping[str, Array], flagged_columns: Sequence[str]
+    X: Matrix,
+    question: RequestedDesign,
+    weights: Mapping[str, Array],
+    flagged_columns: Sequence[str],
 ) -> pd.DataFrame:
     """Return a table with each sample's group, depth, weights and two principal components.
 
@@ -103,19 +106,19 @@ def _sample_overview_table(
         table["depth"] = X.depths
     for k, (contrast, contrast_weights) in enumerate(weights.items()):
         table[f"weight, {contrast}" if k else "weight"] = contrast_weights
-    scores, shares = principal_components(X)
+    scores, shares = first_two_components_and_shares(X)
     table["pc1"], table["pc2"] = scores.T
     table.attrs = {
         "shares": shares.tolist(),
         "sheet": UncopiedAttrsEntry.from_content(
-            _sheet_for_report(X.described_by, question, flagged_columns)
+            _pseudonymised_sheet_for_report(X.described_by, question, flagged_columns)
         ),
     }
     return table
 
 
-def _sheet_for_report(
-    sheet: pd.DataFrame, question: Question, flagged_columns: Sequence[str]
+def _pseudonymised_sheet_for_report(
+    sheet: pd.DataFrame, question: RequestedDesign, flagged_columns: Sequence[str]
 ) -> pd.DataFrame:
     """Return the sheet's modelled and flagged columns, with subjects' labels replaced by numbers.
 
@@ -125,7 +128,7 @@ def _sheet_for_report(
         [
             n
             for n in sheet
-            if n in (*question.model_columns, *flagged_columns)
+            if n in (*question.design_variables, *flagged_columns)
             and not is_derived_from_sample_names(n)
         ]
     ]
@@ -137,7 +140,7 @@ def _sheet_for_report(
     return shown.assign(**numbered)
 
 
-def _may_identify_people(column: str, question: Question) -> bool:
+def _may_identify_people(column: str, question: RequestedDesign) -> bool:
     """Return whether a column is that of the blocks or the pseudobulk, or is named like subjects.
 
     For a numeric column only the last word of its name counts, so patient_age does not.
@@ -149,14 +152,16 @@ def _may_identify_people(column: str, question: Question) -> bool:
     return column in (question.blocks, question.pseudobulk_column) or is_subjects
 
 
-def _group_labels(sheet: pd.DataFrame, question: Question) -> list[str]:
+def _group_labels(sheet: pd.DataFrame, question: RequestedDesign) -> list[str]:
     """Return each sample's group label, which joins its levels in the compared factors.
 
     Only the factors that a contrast names are used, if there are any. A factor that would make more
     than `_MAX_GROUPS` groups is skipped. Without any factor the label is "all".
     """
-    tested = question.tested_columns_of_sheet(sheet)
-    columns = [name for name in question.compared_columns if sheet[name].dtype.kind not in "fiu"]
+    tested = question.tested_variables_in_sheet(sheet)
+    columns = [
+        name for name in question.compared_design_variables if sheet[name].dtype.kind not in "fiu"
+    ]
     columns = [
         name
         for name in columns
@@ -170,7 +175,7 @@ def _group_labels(sheet: pd.DataFrame, question: Question) -> list[str]:
 
 
 def hypothesis_means_by_contrast(
-    design: Design, values: Mapping[str, Matrix]
+    design: StudyDesign, values: Mapping[str, Matrix]
 ) -> dict[str, pd.DataFrame]:
     """Return a table for each contrast, with each hypothesis's `mean`.
 
@@ -178,28 +183,30 @@ def hypothesis_means_by_contrast(
     just one group, and is otherwise empty.
     """
     tables = {}
-    for name, subset, fit in design.contrasts:
+    for name, subset, fit in design.contrast_names_subsets_and_fits:
         X = values[name]
         tiles = list(X.tiles(np.arange(X.shape[1])))
         table = pd.DataFrame(
-            {"mean": np.concatenate([_finite_row_means(X.read(c)) for c in tiles])}
+            {"mean": np.concatenate([_finite_mean_per_hypothesis(X.read(c)) for c in tiles])}
         )
         if X.tests_gaps and len(fit.levels) == 1:
             table["only_in"] = np.concatenate(
-                [_sole_observed_group_per_row(X.read(c), subset, fit) for c in tiles]
+                [_sole_observed_group_per_hypothesis(X.read(c), subset, fit) for c in tiles]
             )
         tables[name] = table
     return tables
 
 
-def _finite_row_means(values: Array) -> Array:
+def _finite_mean_per_hypothesis(values: Array) -> Array:
     """Return the mean of each row's finite values, or NaN if it has none."""
     is_finite = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return values.sum(axis=1, where=is_finite) / is_finite.sum(axis=1)
 
 
-def _sole_observed_group_per_row(values: Array, subset: SubsetModel, fit: ContrastFit) -> Array:
+def _sole_observed_group_per_hypothesis(
+    values: Array, subset: SampleSubsetModel, fit: ContrastFit
+) -> Array:
     """Return, for each hypothesis, the name of the only compared group in which it has values.
 
     `values` is hypotheses × samples. The name is "" if several groups have values, or if there are
@@ -207,7 +214,7 @@ def _sole_observed_group_per_row(values: Array, subset: SubsetModel, fit: Contra
     """
     ((name, compared),) = fit.levels.items()
     level_indices = [subset.coded.levels[name].index(level) for level in compared]
-    indicators = subset.coded.values[name][used_sample_mask([fit], subset.coded.n)]
+    indicators = subset.coded.values[name][used_sample_mask([fit], subset.coded.n_samples)]
     # Rows × compared levels: the number of values that each row has in each level.
     counts = np.isfinite(values) @ indicators[:, level_indices]
     is_alone = ((counts > 0).sum(axis=1) == 1) & (counts.max(axis=1) >= _MIN_VALUES_IN_GROUP)

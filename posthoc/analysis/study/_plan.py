@@ -11,19 +11,19 @@ from posthoc.analysis._options import (
     SPLIT_CALIBRATION,
     AnalysisOptions,
     RegionOptions,
-    refuse_options,
+    refuse_options_if_set,
 )
 from posthoc.analysis._plan import (
     ONLY_REGIONS_STEP,
-    Plan,
+    AnalysisPlan,
+    add_region_method_to_plan,
     format_plan_step,
-    plan_fixed_regions,
     uses_only_fixed_regions,
 )
 from posthoc.analysis.study._compared import describe_compared_samples
-from posthoc.analysis.study._design import Design, SubsetModel
-from posthoc.analysis.study._reading import StudySamples
-from posthoc.calibration import CALIBRATED_RULE, n_draws_allowed_below_quantile
+from posthoc.analysis.study._design import SampleSubsetModel, StudyDesign
+from posthoc.analysis.study._reading import StudyMeasurements
+from posthoc.calibration import CALIBRATED_RULE, n_violating_draws_allowed
 from posthoc.hypotheses import hypotheses_from
 from posthoc.samples import COUNT_KINDS, VALUE_KINDS, infer_value_kind, may_be_counts
 from posthoc.stats import (
@@ -57,7 +57,7 @@ _VERY_UNEQUAL_SIZE_RATIO = 3
 
 
 @dataclass(frozen=True)
-class DesignSize:
+class PermutationCountAndGroupSizes:
     """The number of distinct permutations of a contrast, and the sizes of its groups."""
 
     permutations: int  # that are distinct
@@ -65,7 +65,7 @@ class DesignSize:
     group_sizes: tuple[int, ...]  # empty unless the contrast compares two groups
 
     @classmethod
-    def from_fit(cls, fit: ContrastFit, is_two_sided: bool) -> "DesignSize":
+    def from_fit(cls, fit: ContrastFit, is_two_sided: bool) -> "PermutationCountAndGroupSizes":
         """Count the distinct permutations and the group sizes of one contrast."""
         group, sizes = permutation_groups_of([fit], is_two_sided)[0], fit.model.group_sizes
         count, n_mirror_images = (
@@ -87,7 +87,9 @@ class DesignSize:
         return self.permutations < _FEW_PERMUTATIONS
 
 
-def plan_for_study(request: AnalysisOptions, study: StudySamples, design: Design) -> Plan:
+def plan_for_study(
+    request: AnalysisOptions, study: StudyMeasurements, design: StudyDesign
+) -> AnalysisPlan:
     """Return the plan for a study of samples: its test, its method and its permutations.
 
     The plan's `design` is the given one, with any variance prior that the plan chose.
@@ -95,14 +97,19 @@ def plan_for_study(request: AnalysisOptions, study: StudySamples, design: Design
     samples, per = study.samples.values(), design.question.per
     n, m = sum(X.shape[0] for X in samples), next(iter(samples)).shape[1]
     first, details = next(iter(design.subsets.values())), []
-    steps = [f"Input: {n:,} samples of {m:,} hypotheses.", _describe_independent_samples(first)]
+    steps = [
+        f"Input: {n:,} samples of {m:,} hypotheses.",
+        _describe_independent_sample_count(first),
+    ]
     if per is not None:
         sizes = dict.fromkeys(f"{extreme(X.shape[0] for X in samples):,}" for extreme in (min, max))
         steps[1] = f"Subsets: {len(samples)} levels of {per}, of {' to '.join(sizes)} samples each."
     for level, subset in design.subsets.items():
         where = "" if per is None else f" where {per} is {level}"
-        details += [f"Cells{where}: {cells}." for cells in subset.coded.describe_cell_sizes()]
-    plan = _add_value_kind_to_plan(Plan(request, tuple(steps), design), study).with_steps(
+        details += [
+            f"Cells{where}: {cells}." for cells in subset.coded.describe_level_combination_sizes()
+        ]
+    plan = _add_value_kind_to_plan(AnalysisPlan(request, tuple(steps), design), study).with_steps(
         *_describe_model(first)
     )
     if sum(map(len, details)) <= _MAX_CELLS_TEXT_LENGTH:
@@ -115,18 +122,18 @@ def plan_for_study(request: AnalysisOptions, study: StudySamples, design: Design
     return _add_method_to_plan(plan, design)
 
 
-def plan_for_test(
+def plan_for_existing_test_result(
     request: AnalysisOptions,
     test: TestResult,
     input_description: str = "a test that was already made",
-) -> Plan:
+) -> AnalysisPlan:
     """Return the plan for a test that the user has already run, choosing only the method for it."""
     draw_counts, requested_method, is_stored = (
         count_possible_draws(test),
         request.method.method,
         has_stored_draws(test),
     )
-    plan = Plan(
+    plan = AnalysisPlan(
         request, (f"Input: {input_description}.",), test_name=name_and_assumption_of(test)[0]
     )
     # Only the capped test is safe without permutations, so any other is permuted if it can be.
@@ -144,7 +151,9 @@ def plan_for_test(
     if is_stored:
         options = request.calibration
         reason = "does not apply to stored permutations, which are all used as they are"
-        refuse_options(reason, n_permutations=options.n_permutations, scheduler=options.scheduler)
+        refuse_options_if_set(
+            reason, n_permutations=options.n_permutations, scheduler=options.scheduler
+        )
     plan = _add_fixed_regions_to_plan(plan, len(draw_counts), int(distinct), has_enough_draws)
     request = plan.request
     if uses_only_fixed_regions(request):
@@ -167,12 +176,17 @@ def plan_for_test(
             return _add_template_to_plan(plan).with_steps(step)
         return _add_template_and_draws_to_plan(plan, min(draw_counts))
     default_method = _BALANCED_SIMES if is_capped else ("closed-simes", None)
-    return _add_closed_form_to_plan(plan, "the samples have too few arrangements", default_method)
+    return _add_closed_form_method_to_plan(
+        plan, "the samples have too few arrangements", default_method
+    )
 
 
 def _add_fixed_regions_to_plan(
-    plan: Plan, n_contrasts: int, arrangements: int, would_permute: Callable[[float], object]
-) -> Plan:
+    plan: AnalysisPlan,
+    n_contrasts: int,
+    arrangements: int,
+    would_permute: Callable[[float], object],
+) -> AnalysisPlan:
     """Work out whether fixed regions can be calibrated, and return the plan with its decision.
 
     `arrangements` is the number of distinct permutations. `would_permute(alpha)` tells whether the
@@ -190,17 +204,17 @@ def _add_fixed_regions_to_plan(
         obstacle = "that serves one contrast at a time"
     elif method.method not in (None, *CALIBRATION_METHODS):
         obstacle = f"{option('method', method.method)} does not permute"
-    elif n_draws_allowed_below_quantile(level, draws) == 0 or not (
+    elif n_violating_draws_allowed(level, draws) == 0 or not (
         is_calibration_requested or would_permute(level)
     ):
         count = f"{draws:,} {'distinct arrangements' if draws == arrangements else 'permutations'}"
         obstacle = f"{count} are too few at α/2"
-    plan = plan_fixed_regions(plan, obstacle)
+    plan = add_region_method_to_plan(plan, obstacle)
     if obstacle is None and request.sets.sets and request.layout == RegionOptions():
         return plan.with_steps(
             "Sets: they may have been chosen after looking. If they were all fixed in advance, as "
-            f"a whole collection of pathways is, {option('regions')} usually certifies more in "
-            "them. Choose it before you see a result."
+            f"a whole collection of pathways is, {option('regions')} usually certifies more "
+            "in them. Choose it before you see a result."
         )
     return plan
 
@@ -216,19 +230,20 @@ def _describe_sidedness_versus_fsl(alternative: str) -> str:
         return "Sides: each contrast is one-sided, as in randomise."
     return (
         f"Sides: randomise's contrasts are one-sided, but here each is tested {alternative}, and "
-        f"the findings count each direction; {option('alternative', 'greater')} does as randomise."
+        f"the findings count each direction; {option('alternative', 'greater')} does as "
+        "randomise."
     )
 
 
-def _describe_independent_samples(subset: SubsetModel) -> str:
+def _describe_independent_sample_count(subset: SampleSubsetModel) -> str:
     """Return the plan's line on how many samples count as independent, and in what blocks."""
-    n, blocks = subset.coded.n, subset.blocks
+    n, blocks = subset.coded.n_samples, subset.blocks
     if blocks is None:
         return f"Independent samples: {n:,} (see {option('pseudobulk')})."
     return f"Independent samples: {n:,} within {blocks.nunique():,} levels of {blocks.name}."
 
 
-def _describe_model(subset: SubsetModel) -> list[str]:
+def _describe_model(subset: SampleSubsetModel) -> list[str]:
     """Return the plan's lines on the model and on each of its contrasts."""
     formula, lines = subset.coded.formula, []
     numbers = [name for name in formula.variables if name not in subset.coded.levels]
@@ -247,7 +262,7 @@ def _describe_model(subset: SubsetModel) -> list[str]:
     return lines
 
 
-def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
+def _add_value_kind_to_plan(plan: AnalysisPlan, study: StudyMeasurements) -> AnalysisPlan:
     """Add to the plan what kind of values the matrix holds, and how they are transformed."""
     options, kind = (
         plan.request.design,
@@ -256,14 +271,14 @@ def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
     if options.log_cpm and kind not in COUNT_KINDS:
         kind = "counts"
     if next(iter(study.samples.values())).geometry is not None and kind == "log" and not study.kind:
-        refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
+        refuse_options_if_set(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
         return plan.with_steps("Values: the maps are tested as they are.")
     action = f"Values: {VALUE_KINDS[kind]}"
     if study.kind in COUNT_KINDS or options.log_cpm:
         action += "; filter, TMM and log2 CPM"
         plan = plan.with_options("design", log_cpm=True)
     else:
-        refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
+        refuse_options_if_set(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
         action += (
             "; taken to log2" if study.kind in ("intensities", "tpm") else "; tested as they are"
         )
@@ -281,13 +296,13 @@ def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
         )
     if is_kind_unsettled and first.geometry is None and kind == "log" and may_be_counts(first):
         return plan.with_steps(
-            f"They are whole numbers. If they count reads, {option('values', 'counts')} allows for "
-            "the sequencing depth."
+            f"They are whole numbers. If they count reads, {option('values', 'counts')} "
+            "allows for the sequencing depth."
         )
     if is_kind_unsettled and kind == "tpm":
         return plan.with_steps(
-            f"Such values are skewed; {option('values', 'tpm')} takes their logs, which usually "
-            "finds more."
+            f"Such values are skewed; {option('values', 'tpm')} takes their logs, which "
+            "usually finds more."
         )
     return (
         plan
@@ -296,10 +311,10 @@ def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
     )
 
 
-def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
+def _add_method_to_plan(plan: AnalysisPlan, design: StudyDesign) -> AnalysisPlan:
     """Choose between calibration and a closed form, and add that method to the plan."""
     is_two_sided = design.question.alternative == "two-sided"
-    sizes = [DesignSize.from_fit(fit, is_two_sided) for fit in design.fits]
+    sizes = [PermutationCountAndGroupSizes.from_fit(fit, is_two_sided) for fit in design.fits]
     # One method serves all the contrasts, so the one with the fewest arrangements decides.
     size = min(sizes, key=lambda each: each.arrangements)
     plan = _add_fixed_regions_to_plan(
@@ -316,7 +331,7 @@ def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
     )
     alpha = _alpha_per_calibration(request, len(sizes))
     if requested_method is None and _options_imply_calibration(
-        request, n_draws_allowed_below_quantile(alpha, size.arrangements) > 0
+        request, n_violating_draws_allowed(alpha, size.arrangements) > 0
     ):
         requested_method = calibration_method
     reasons = [_reason_to_permute(design, contrast_size, alpha) for contrast_size in sizes]
@@ -353,8 +368,12 @@ def _options_imply_calibration(request: AnalysisOptions, can_reach_alpha: bool) 
 
 
 def _add_calibration_to_plan(
-    plan: Plan, design: Design, design_size: DesignSize, method: str, step: str
-) -> Plan:
+    plan: AnalysisPlan,
+    design: StudyDesign,
+    design_size: PermutationCountAndGroupSizes,
+    method: str,
+    step: str,
+) -> AnalysisPlan:
     """Return the plan with the calibration `method`, its template, its draws and any moderation.
 
     `step` is the plan's line that announces the method.
@@ -371,10 +390,10 @@ def _add_calibration_to_plan(
     )
     if needs_prior or design.prior or design.has_gaps:
         plan = _add_moderation_to_plan(plan, design, design_size)
-    elif design.statistic == "welch" and _should_advise_moderation(design, design_size):
+    elif design.kind_of_test == "welch" and _should_advise_moderation(design, design_size):
         plan = plan.with_steps(
-            f"With groups this unequal, {option('moderate', 'trend')} usually certifies much more "
-            "than Welch's test. Choose it before you see a result."
+            f"With groups this unequal, {option('moderate', 'trend')} usually certifies "
+            "much more than Welch's test. Choose it before you see a result."
         )
     # Covariates change the number of distinct permutations.
     is_count_exact = (
@@ -382,11 +401,13 @@ def _add_calibration_to_plan(
     )
     plan = plan.with_steps(step).with_options("method", method=method)
     return _add_template_and_draws_to_plan(
-        plan, design_size.permutations, is_count_exact, design.statistic == "bootstrap"
+        plan, design_size.permutations, is_count_exact, design.kind_of_test == "bootstrap"
     )
 
 
-def _add_moderated_closed_form_to_plan(plan: Plan, design: Design, design_size: DesignSize) -> Plan:
+def _add_moderated_closed_form_to_plan(
+    plan: AnalysisPlan, design: StudyDesign, design_size: PermutationCountAndGroupSizes
+) -> AnalysisPlan:
     """Add a method without permutations to the plan, with the moderation that it needs."""
     options = plan.request.method
     # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
@@ -394,12 +415,12 @@ def _add_moderated_closed_form_to_plan(plan: Plan, design: Design, design_size: 
     plan = _add_moderation_to_plan(
         plan, design, design_size, "capped" if is_balanced else _safest_variance_prior(design)
     )
-    return _add_closed_form_to_plan(
+    return _add_closed_form_method_to_plan(
         plan, f"the samples have only {design_size.arrangements:,} distinct arrangements"
     )
 
 
-def _safest_variance_prior(design: Design) -> str:
+def _safest_variance_prior(design: StudyDesign) -> str:
     """Return the variance prior, "cautious" or "capped", that best guards against tiny p-values.
 
     It is "capped" only with one residual degree of freedom, where that is the stricter of the two.
@@ -407,9 +428,9 @@ def _safest_variance_prior(design: Design) -> str:
     return "capped" if min(fit.model.df for fit in design.fits) < 2 else "cautious"
 
 
-def _add_closed_form_to_plan(
-    plan: Plan, reason: str, default: tuple[str, str | None] = _BALANCED_SIMES
-) -> Plan:
+def _add_closed_form_method_to_plan(
+    plan: AnalysisPlan, reason: str, default: tuple[str, str | None] = _BALANCED_SIMES
+) -> AnalysisPlan:
     """Add a method without permutations to the plan: the user's, or else `default`.
 
     `default` is a method and its template, and `reason` says why the study is not permuted.
@@ -427,15 +448,17 @@ def _add_closed_form_to_plan(
     return plan.with_options("calibration", n_permutations=None, scheduler=None)
 
 
-def _reason_to_permute(design: Design, design_size: DesignSize, alpha: float) -> str | None:
+def _reason_to_permute(
+    design: StudyDesign, design_size: PermutationCountAndGroupSizes, alpha: float
+) -> str | None:
     """Return the reason to calibrate this contrast by permutation, or None to use a closed form."""
-    if design.statistic == "bootstrap":
+    if design.kind_of_test == "bootstrap":
         return "unequal spreads need the bootstrap"
     if design_size.arrangements >= _MIN_ARRANGEMENTS_TIMES_ALPHA / alpha * (1 - 1e-9):
         return _ENOUGH_ARRANGEMENTS_REASON
     # With very few arrangements one of them sets λ, so they are permuted only if they can reach α
     # and a closed form would do worse.
-    if n_draws_allowed_below_quantile(alpha, design_size.arrangements) < 1:
+    if n_violating_draws_allowed(alpha, design_size.arrangements) < 1:
         return None
     if design_size.group_sizes and max(design_size.group_sizes) >= _SKEW_PRONE_SIZE_RATIO * min(
         design_size.group_sizes
@@ -446,7 +469,7 @@ def _reason_to_permute(design: Design, design_size: DesignSize, alpha: float) ->
     return None
 
 
-def _can_limit_prior_df(design: Design) -> bool:
+def _can_limit_prior_df(design: StudyDesign) -> bool:
     """Return whether the test is, or may be made, the capped or the cautious moderated test.
 
     Those two limit the prior's degrees of freedom, which makes them safer without permutations.
@@ -458,7 +481,9 @@ def _can_limit_prior_df(design: Design) -> bool:
     return may_choose_moderation or design.prior in ("capped", "cautious")
 
 
-def _should_advise_moderation(design: Design, design_size: DesignSize) -> bool:
+def _should_advise_moderation(
+    design: StudyDesign, design_size: PermutationCountAndGroupSizes
+) -> bool:
     """Return whether `moderate` is unset and one of two groups is at least 3 times as large."""
     is_applicable = design.question.moderate is None and len(design_size.group_sizes) == 2
     return is_applicable and max(design_size.group_sizes) >= _VERY_UNEQUAL_SIZE_RATIO * min(
@@ -467,8 +492,11 @@ def _should_advise_moderation(design: Design, design_size: DesignSize) -> bool:
 
 
 def _add_moderation_to_plan(
-    plan: Plan, design: Design, design_size: DesignSize, closed_form_prior: str | None = None
-) -> Plan:
+    plan: AnalysisPlan,
+    design: StudyDesign,
+    design_size: PermutationCountAndGroupSizes,
+    closed_form_prior: str | None = None,
+) -> AnalysisPlan:
     """Return the plan with a moderated (empirical Bayes) test, if the user left that open.
 
     The test is moderated only if that is the design's default, if samples are few, or if groups are
@@ -490,12 +518,15 @@ def _add_moderation_to_plan(
     if closed_form_prior is not None:
         reason = "plain moderation errs too often without permutations"
     step = format_plan_step(
-        f"Test: moderated, with {PRIOR_DESCRIPTIONS[prior]}", None, reason, option("moderate")
+        f"Test: moderated, with {PRIOR_DESCRIPTIONS[prior]}",
+        None,
+        reason,
+        option("moderate"),
     )
     return replace(plan.with_steps(step), design=replace(design, prior=prior))
 
 
-def _add_template_to_plan(plan: Plan) -> Plan:
+def _add_template_to_plan(plan: AnalysisPlan) -> AnalysisPlan:
     """Add the template to the plan, which is the user's if one was given.
 
     The default is linear if there are sets and ζ is not calibrated, and otherwise balanced.
@@ -512,8 +543,8 @@ def _add_template_to_plan(plan: Plan) -> Plan:
 
 
 def _add_template_and_draws_to_plan(
-    plan: Plan, n_distinct: float, is_count_exact: bool = False, is_bootstrap: bool = False
-) -> Plan:
+    plan: AnalysisPlan, n_distinct: float, is_count_exact: bool = False, is_bootstrap: bool = False
+) -> AnalysisPlan:
     """Return the plan with the template of thresholds and the number of permutations to draw.
 
     `n_distinct` is the number of distinct permutations. Only if `is_count_exact` may the plan state

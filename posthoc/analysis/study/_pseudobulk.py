@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.samples import (
     Matrix,
@@ -22,7 +22,7 @@ from posthoc.samples import (
 )
 
 
-def merge_into_pseudobulk(X: Matrix, rows: Array, question: Question) -> Matrix:
+def merge_into_pseudobulk(X: Matrix, rows: Array, question: RequestedDesign) -> Matrix:
     """Return a matrix of pseudobulk samples, made by merging the `rows` of X, such as single cells.
 
     There is one sample for each level of the pseudobulk column (such as a donor) in each compared
@@ -30,9 +30,9 @@ def merge_into_pseudobulk(X: Matrix, rows: Array, question: Question) -> Matrix:
     averaged.
     """
     unit, sheet = str(question.pseudobulk_column), X.described_by.iloc[rows]
-    used = question.model_columns
+    used = question.design_variables
     numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
-    compared = [name for name in question.compared_columns if name not in numeric]
+    compared = [name for name in question.compared_design_variables if name not in numeric]
     keys = list(dict.fromkeys([unit, *compared]))
     units = sheet.groupby(keys, sort=False, observed=True)
     others = [name for name in used if name not in (*keys, *numeric)]
@@ -48,7 +48,7 @@ def merge_into_pseudobulk(X: Matrix, rows: Array, question: Question) -> Matrix:
     are_summed = are_counts(X)
     X = merge_samples_by_code(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
     verb = "summed" if are_summed else "averaged, not being counts,"
-    note(f"{len(rows):,} rows are {verb} by {unit} into {len(names):,} samples")
+    log_note(f"{len(rows):,} rows are {verb} by {unit} into {len(names):,} samples")
     return replace(
         X, sheet=X.described_by.assign(**{n: units[n].mean().to_numpy() for n in numeric})
     )
@@ -75,8 +75,8 @@ def _warn_of_shared_donors(
     merge = option("pseudobulk", donors) if donors else f"{option('pseudobulk')} by the donor"
     text = (
         f"{cause}, so the merged samples are not independent, and differences between donors "
-        f"would count as discoveries. Give {merge} instead, and {option('per', unit)} to test each "
-        f"level of {unit}"
+        f"would count as discoveries. Give {merge} instead, and {option('per', unit)} to "
+        f"test each level of {unit}"
     )
     return (warn_and_return_caveat(text),)
 

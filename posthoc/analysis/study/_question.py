@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, log_note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import InputData
@@ -15,7 +15,7 @@ from posthoc.analysis._options import (
     DesignOptions,
     FileOptions,
     parse_column_conditions,
-    refuse_options,
+    refuse_options_if_set,
 )
 from posthoc.analysis.study._design_matrix import DesignMatrixSpec, read_design_matrix
 from posthoc.analysis.study._statistics import (
@@ -24,7 +24,7 @@ from posthoc.analysis.study._statistics import (
     UNSPECIFIED_STATISTIC,
     StatisticSpec,
 )
-from posthoc.io import read_fsgd_variable_names, read_fsl_blocks
+from posthoc.io import read_fsgd_variable_names, read_fsl_exchangeability_blocks
 from posthoc.samples import COUNT_KINDS, VALUE_KINDS
 from posthoc.stats import (
     FREEDMAN_LANE,
@@ -34,7 +34,7 @@ from posthoc.stats import (
     Formula,
     contrast_texts_or_default,
     parse_formula,
-    variables_with_named_levels,
+    variables_compared_by_level,
 )
 
 LINEAR_MODEL = "linear model"
@@ -71,7 +71,7 @@ _KEYWORDS_NEEDING_GROUP = (
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class RequestedDesign:
     """The model and the contrasts that the user asked for, before any data are read.
 
     `--group` and its covariates are turned into a formula too.
@@ -105,7 +105,7 @@ class Question:
         return self.group is not None and not self.are_pairs
 
     @property
-    def tested_columns(self) -> set[str]:
+    def tested_design_variables(self) -> set[str]:
         """The columns that a contrast's text names, or all those of a design matrix."""
         columns = self.formula.required_columns
         if self.contrast_weights:
@@ -115,22 +115,24 @@ class Question:
         names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
         return set(re.findall(rf"(?<!\w)(?:{names})", " ".join(self.contrasts))) & set(columns)
 
-    def tested_columns_of_sheet(self, sheet: pd.DataFrame) -> list[str]:
+    def tested_variables_in_sheet(self, sheet: pd.DataFrame) -> list[str]:
         """Return the columns that a contrast names, or else whose levels it names ('B - A')."""
         texts = " ".join(self.contrasts)
-        return [name for name in self.compared_columns if name in self.tested_columns] or [
+        return [
+            name for name in self.compared_design_variables if name in self.tested_design_variables
+        ] or [
             name
-            for name in self.compared_columns
+            for name in self.compared_design_variables
             if sum(str(level) in texts for level in sheet[name].unique()) > 1
         ]
 
     @property
-    def model_columns(self) -> list[str]:
+    def design_variables(self) -> list[str]:
         """The sheet's columns that the design uses, except those that only pick a subset."""
         return [name for name, keyword in self.columns.items() if keyword != "subset"]
 
     @property
-    def compared_columns(self) -> list[str]:
+    def compared_design_variables(self) -> list[str]:
         """The group column, or else all the formula's columns. Empty if only a mean is tested."""
         if self.contrasts == (INTERCEPT,) and self.group is None:
             return []
@@ -144,7 +146,7 @@ class Question:
     @property
     def statistic_spec(self) -> StatisticSpec:
         """The requested statistic, whose fields say which features it supports."""
-        return BOOTSTRAP if self.spreads == "unequal" else _look_up_statistic(self.statistic)
+        return BOOTSTRAP if self.spreads == "unequal" else _look_up_statistic_spec(self.statistic)
 
     @property
     def may_choose_moderation(self) -> bool:
@@ -153,9 +155,9 @@ class Question:
         return self.moderate is None and self.statistic_spec.moderation and not is_one_group
 
 
-def read_question(
+def read_input_and_requested_design(
     data: InputData, options: DesignOptions, file_options: FileOptions
-) -> tuple[InputData, Question]:
+) -> tuple[InputData, RequestedDesign]:
     """Return the input data, and the model and contrasts that the options ask for.
 
     If a design matrix had to be read for that, it becomes the data's sample sheet.
@@ -163,20 +165,25 @@ def read_question(
     design_matrix = read_design_matrix(options, data.sheet, file_options)
     if design_matrix is not None and design_matrix.sheet is not None:
         data = replace(data, sheet=design_matrix.sheet)
-    question = question_from_options(options, data.sheet is not None, design_matrix)
+    question = requested_design_from_options(options, data.sheet is not None, design_matrix)
     return data, replace(question, must_keep_estimates=data.is_from_nilearn)
 
 
-def question_from_options(
+def requested_design_from_options(
     options: DesignOptions, has_sheet: bool = False, design_matrix: DesignMatrixSpec | None = None
-) -> Question:
+) -> RequestedDesign:
     """Return the model and contrasts that the options ask for, and refuse conflicting options."""
     if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNT_KINDS:
-        refuse_options(
-            f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm
+        refuse_options_if_set(
+            f"cannot be used with {option('values', options.values)}",
+            log_cpm=options.log_cpm,
         )
     blocks, group = options.pair or options.block, options.group
-    block_levels = read_fsl_blocks(blocks) if blocks and blocks.lower().endswith(".grp") else None
+    block_levels = (
+        read_fsl_exchangeability_blocks(blocks)
+        if blocks and blocks.lower().endswith(".grp")
+        else None
+    )
     if block_levels is not None and len(set(block_levels)) == 1:  # FSL writes 1s for no blocks
         blocks = block_levels = None
     categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
@@ -192,14 +199,14 @@ def question_from_options(
         spelling, formula = "formula", parse_formula(options.formula)
         contrasts = contrast_texts_or_default(formula, options.contrast)
         _check_formula_options(options, formula, contrasts)
-        categories |= formula.categories | variables_with_named_levels(formula, contrasts)
+        categories |= formula.categories | variables_compared_by_level(formula, contrasts)
         columns |= dict.fromkeys(formula.required_columns, "formula")
     else:
         _check_group_options(options, has_sheet)
         spelling = "one group" if group is None else "group, per" if options.per else "group"
         formula = Formula.from_columns([] if group is None else [group, *options.covariates])
         contrasts = [group or INTERCEPT]
-        if _look_up_statistic(options.statistic).compares != "a number":
+        if _look_up_statistic_spec(options.statistic).compares != "a number":
             categories.add(group)
     for keyword in ("per", "pseudobulk", "group", "pair", "block"):
         if (name := vars(options)[keyword]) is not None and (blocks or keyword != "block"):
@@ -212,7 +219,7 @@ def question_from_options(
     required_levels = [(name, [value]) for name, value in subset.items()]
     if options.compare is not None:
         required_levels.append((str(group), [options.compare, str(options.reference)]))
-    return Question(
+    return RequestedDesign(
         defaults=DEFAULTS_BY_DESIGN_SYNTAX[spelling],
         formula=formula,
         contrasts=tuple(contrasts),
@@ -243,7 +250,7 @@ def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
     pairs, or if the test cannot take covariates.
     """
     has_model = options.formula or options.covariates or options.pair or _uses_bootstrap(options)
-    is_linear = _look_up_statistic(options.statistic).covariates
+    is_linear = _look_up_statistic_spec(options.statistic).covariates
     if has_model or not is_linear or options.group is None or options.samples is None:
         return options
     used_columns = (options.group, options.block, options.per, options.pseudobulk)
@@ -253,9 +260,10 @@ def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
         ]
     ):
         return options
-    note(
+    log_note(
         f"the variables of {options.samples.name} are covariates, as in FreeSurfer; "
-        f"{option('formula', f'~ {options.group}')} in place of {option('group')} leaves them out"
+        f"{option('formula', f'~ {options.group}')} in place of {option('group')} "
+        "leaves them out"
     )
     return replace(options, covariate=variables)
 
@@ -263,55 +271,59 @@ def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
 def _check_formula_options(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:
     """Refuse the options that conflict with a formula or a design matrix."""
     group_keywords = ("group", "reference", "compare", "statistic", "covariate")
-    refuse_options(
+    refuse_options_if_set(
         f"cannot be used with {option('formula')}, which with {option('contrast')} says all that",
         **{name: vars(options)[name] for name in group_keywords},
     )
     if options.pair is not None:
-        refuse_options(f"cannot be used with {option('pair')}", block=options.block)
+        refuse_options_if_set(f"cannot be used with {option('pair')}", block=options.block)
     if INTERCEPT not in contrasts:
-        refuse_options("applies only to the contrast Intercept", null_value=options.null_value)
+        refuse_options_if_set(
+            "applies only to the contrast Intercept", null_value=options.null_value
+        )
     if absent := [name for name in options.factor or [] if name not in formula.variables]:
         raise InputError(f"{option('factor')} names {absent[0]!r}, which is not in the formula")
 
 
 def _check_group_options(options: DesignOptions, has_sheet: bool) -> None:
     """Refuse the options that conflict in a design that is given without a formula."""
-    statistic, capabilities = options.statistic, _look_up_statistic(options.statistic)
+    statistic, capabilities = options.statistic, _look_up_statistic_spec(options.statistic)
     values = vars(options) | {"moderate": options.moderate not in (None, "none")}
-    refuse_options(f"needs {option('formula')}", contrast=options.contrast)
+    refuse_options_if_set(f"needs {option('formula')}", contrast=options.contrast)
     if options.group is None:
         if not (options.pseudobulk or options.subset or options.per):
             reason = f"needs {option('group')}, its column with the groups to compare, or "
-            refuse_options(reason + option("formula"), samples=options.samples or has_sheet)
+            refuse_options_if_set(reason + option("formula"), samples=options.samples or has_sheet)
         reason = (
-            f"needs both {option('samples')} and {option('group')}; with neither, the test is "
-            "one-sample"
+            f"needs both {option('samples')} and {option('group')}; with neither, "
+            "the test is one-sample"
         )
-        refuse_options(reason, **{name: values[name] for name in _KEYWORDS_NEEDING_GROUP.split()})
+        refuse_options_if_set(
+            reason, **{name: values[name] for name in _KEYWORDS_NEEDING_GROUP.split()}
+        )
     else:
         reason = f"applies to one group, so not with {option('group')}"
-        refuse_options(reason, null_value=options.null_value)
+        refuse_options_if_set(reason, null_value=options.null_value)
     if options.reference is None:
         reason = f"needs {option('reference')}, the group to compare it with"
-        refuse_options(reason, compare=options.compare)
+        refuse_options_if_set(reason, compare=options.compare)
     if capabilities.compares != "two groups":
         if options.pair is not None:
             raise InputError(
                 f"{option('pair')} does not apply to {statistic}; name the subjects with "
                 f"{option('block', options.pair)} instead"
             )
-        refuse_options(f"does not apply to {statistic}", reference=options.reference)
+        refuse_options_if_set(f"does not apply to {statistic}", reference=options.reference)
     if options.pair is not None:
         reason = f"cannot be used with {option('pair')}"
-        refuse_options(reason, block=options.block, covariate=options.covariates)
+        refuse_options_if_set(reason, block=options.block, covariate=options.covariates)
         if options.statistic not in (None, "student"):
             raise InputError(
                 f"{option('pair')} gives a paired t test; for others, name the pairs in "
                 f"{option('block')}"
             )
     is_weighted = options.spreads not in (None, "equal") and not _uses_bootstrap(options)
-    refuse_options(
+    refuse_options_if_set(
         f"fits a linear model, so it cannot be used with {statistic}",
         covariate=bool(options.covariates) and not capabilities.covariates,
         moderate=values["moderate"] and not capabilities.moderation,
@@ -319,7 +331,7 @@ def _check_group_options(options: DesignOptions, has_sheet: bool) -> None:
     )
 
 
-def _look_up_statistic(statistic: str | None) -> StatisticSpec:
+def _look_up_statistic_spec(statistic: str | None) -> StatisticSpec:
     """Return the `StatisticSpec` of this name, or for None the one that leaves the choice open."""
     if statistic is None:
         return UNSPECIFIED_STATISTIC

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import InputData
@@ -18,10 +18,10 @@ from posthoc.analysis._options import (
 from posthoc.analysis.study._matching import read_matrix_and_sheet
 from posthoc.analysis.study._measurements import SAMPLE_NAME_COLUMN
 from posthoc.analysis.study._pseudobulk import merge_into_pseudobulk
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.analysis.study._sheet import (
     convert_sheet_types,
-    refuse_missing_columns,
+    refuse_missing_sheet_columns,
     selected_sample_mask,
 )
 from posthoc.io import POSITION_HEADING, NameMatcher
@@ -37,7 +37,7 @@ from posthoc.samples import (
     level_codes,
     may_be_counts,
     refuse_missing_sample_values,
-    transform_to_test_scale,
+    transform_to_analysis_scale,
     warn_of_group_imputation,
 )
 
@@ -50,7 +50,7 @@ _MIN_MAP_GROUP_SIZE = 3  # a column with a rarer value is not taken for one of g
 
 
 @dataclass(frozen=True, eq=False)
-class StudySamples:
+class StudyMeasurements:
     """The measurements of a study, as a matrix with its sample sheet for each subset.
 
     `samples` is keyed by the level of the option `per`, or has the single key "". `kind` is the
@@ -63,13 +63,13 @@ class StudySamples:
 
 def read_study(
     data: InputData,
-    question: Question,
+    question: RequestedDesign,
     options: DesignOptions,
     file_options: FileOptions,
     matcher: NameMatcher,
     plan: AnalyzeOnlyOptions | None = None,
     tests_gaps: bool = False,
-) -> StudySamples:
+) -> StudyMeasurements:
     """Read the measurements and the sheet, and return the selected samples of each subset.
 
     `analyze` passes a `plan`, which has three effects. The kind of values is inferred unless the
@@ -79,21 +79,23 @@ def read_study(
     path = options.samples
     X, sheet = read_matrix_and_sheet(data, question, options, file_options, matcher)
     X = replace(X, skip_missing=options.skip_missing)
-    X, is_listed = _attach_sheet(X, sheet, question, str(path or "the sheet"))
+    X, is_listed = _attach_sheet_and_flag_listed(X, sheet, question, str(path or "the sheet"))
     rows = np.flatnonzero(selected_sample_mask(X.described_by, is_listed, question))
     file = str(path or [*data.paths, "the sheet"][0])
     X, rows = _drop_incomplete_samples(X, rows, question, options.skip_incomplete, file)
     if plan is not None and not X.is_masked:
         X = drop_faint_voxels(
-            replace(X, smallest_group=_smallest_map_group_size(X, rows, question))
+            replace(X, smallest_group=_smallest_group_size_of_maps(X, rows, question))
         )
     # The kind of values is inferred only in `analyze`, and only where samples are compared.
     infers_kind = (
-        plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared_columns)
+        plan is not None
+        and not (plan.as_is or options.log_cpm)
+        and bool(question.compared_design_variables)
     )
     kind = options.values or (_infer_value_kind(X) if infers_kind else None)
     if X.lacks_rows and not options.skip_missing and (kind in COUNT_KINDS or options.log_cpm):
-        X = _zero_fill_long_table_counts(X, are_declared_counts=options.normalises_counts)
+        X = _zero_fill_long_table_counts(X, are_declared_counts=options.declares_count_data)
     elif not options.skip_missing and (kind in COUNT_KINDS or options.log_cpm):
         X = _zero_fill_missing_counts(X, are_declared_counts=options.values in COUNT_KINDS)
     if kind in (None, "log"):  # a loss of rank shows only while all the samples are there
@@ -102,7 +104,7 @@ def read_study(
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
     refuse_too_many_subsets(str(per), len(set(levels)))
     samples = {
-        str(n): _transform_and_merge_samples(X, rows[levels == n], kind, question)
+        str(n): _transform_and_pseudobulk_samples(X, rows[levels == n], kind, question)
         for n in np.unique(levels)
     }
     if question.are_pairs and options.skip_incomplete:
@@ -115,8 +117,8 @@ def read_study(
         and not kind
         and any(_infer_value_kind(subset) == "counts" for subset in samples.values())
     ):
-        return StudySamples(
-            {n: transform_to_test_scale(subset, "counts") for n, subset in samples.items()},
+        return StudyMeasurements(
+            {n: transform_to_analysis_scale(subset, "counts") for n, subset in samples.items()},
             "counts",
         )
     if plan is not None and not kind and (infers_kind or plan.as_is):
@@ -131,10 +133,12 @@ def read_study(
     )
     if may_test_gaps and may_have_gaps and question.statistic_spec.gaps and not data.images:
         samples = allow_missing_values_in_tests(samples)
-    return StudySamples(samples, kind)
+    return StudyMeasurements(samples, kind)
 
 
-def _smallest_map_group_size(X: Matrix, sample_indices: Array, question: Question) -> int | None:
+def _smallest_group_size_of_maps(
+    X: Matrix, sample_indices: Array, question: RequestedDesign
+) -> int | None:
     """Return the size of the smallest compared group among the given brain maps, or None.
 
     Columns with a level of fewer than three maps are ignored. The result is None if the data are
@@ -143,7 +147,7 @@ def _smallest_map_group_size(X: Matrix, sample_indices: Array, question: Questio
     if X.geometry is None or question.tests_overall_mean:
         return None
     sheet = X.described_by.iloc[sample_indices]
-    sizes = [sheet[name].value_counts() for name in question.tested_columns_of_sheet(sheet)]
+    sizes = [sheet[name].value_counts() for name in question.tested_variables_in_sheet(sheet)]
     # A number has many values, and a column that marks a subject has very few 1s.
     return min(
         (int(counts.min()) for counts in sizes if counts.min() >= _MIN_MAP_GROUP_SIZE), default=None
@@ -159,10 +163,10 @@ def _zero_fill_long_table_counts(X: Matrix, are_declared_counts: bool) -> Matrix
     if not are_declared_counts:
         raise InputError(
             f"the long table has no row for {n_absent:,} pairs of a sample and a feature. If those "
-            f"are counts of 0, give {option('values', 'counts')}. If they were not measured, leave "
-            f"those features out with {option('skip_missing', True)}"
+            f"are counts of 0, give {option('values', 'counts')}. If they were not "
+            f"measured, leave those features out with {option('skip_missing', True)}"
         )
-    note(f"the {n_absent:,} counts that have no row in the long table are taken for 0")
+    log_note(f"the {n_absent:,} counts that have no row in the long table are taken for 0")
     return X.after("A count without a row in the table was 0.", data=np.nan_to_num(X.data))
 
 
@@ -190,7 +194,7 @@ def _zero_fill_missing_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
             f"{n_missing:,} counts are missing. If NA means that there was no read, give "
             f"{option('values', 'counts')}. If they were not measured, {leave_out}"
         )
-    note(f"the {n_missing:,} missing counts lie among small ones, and are taken for 0")
+    log_note(f"the {n_missing:,} missing counts lie among small ones, and are taken for 0")
     return X.after("A missing count was taken for 0.", data=np.nan_to_num(X.data))
 
 
@@ -205,8 +209,8 @@ def allow_missing_values_in_tests(samples: dict[str, Matrix]) -> dict[str, Matri
     return {level: replace(X, tests_gaps=True) for level, X in samples.items()}
 
 
-def _transform_and_merge_samples(
-    X: Matrix, sample_indices: Array, kind: str | None, question: Question
+def _transform_and_pseudobulk_samples(
+    X: Matrix, sample_indices: Array, kind: str | None, question: RequestedDesign
 ) -> Matrix:
     """Return the given samples of X, transformed for their `kind` and merged for any pseudobulk.
 
@@ -220,11 +224,11 @@ def _transform_and_merge_samples(
     ):  # a large matrix of cells is not copied
         X, sample_indices = X.take(sample_indices), np.arange(len(sample_indices))
     # Look for imputed values now, since taking logs would hide them.
-    if kind in ("intensities", "tpm") and question.compared_columns:
-        groups = level_codes(X.described_by[question.compared_columns[0]])
+    if kind in ("intensities", "tpm") and question.compared_design_variables:
+        groups = level_codes(X.described_by[question.compared_design_variables[0]])
         X = replace(X, caveats=X.caveats + warn_of_group_imputation(X, groups))
     if kind is not None:
-        X = transform_to_test_scale(X, kind)
+        X = transform_to_analysis_scale(X, kind)
     return (
         X
         if question.pseudobulk_column is None
@@ -257,8 +261,8 @@ def _mark_plain_values_as_log(X: Matrix, as_is: bool) -> Matrix:
     return replace(X, kind="log") if is_plain and X.geometry is None else X
 
 
-def _attach_sheet(
-    X: Matrix, sheet: pd.DataFrame | None, question: Question, file: str
+def _attach_sheet_and_flag_listed(
+    X: Matrix, sheet: pd.DataFrame | None, question: RequestedDesign, file: str
 ) -> tuple[Matrix, Array]:
     """Return X with its complete sample sheet, and a mask of the samples that the sheet lists."""
     embedded_sheet, is_listed = X.sheet, np.ones(X.shape[0], bool)
@@ -290,19 +294,19 @@ def _attach_sheet(
     else:  # numbered once, so that a sample keeps its number in any part of the study
         X = replace(X, samples=pd.RangeIndex(1, X.shape[0] + 1))
         sheet = sheet.set_axis(X.samples)
-    refuse_missing_columns(sheet, question.columns, "the sheet")
+    refuse_missing_sheet_columns(sheet, question.columns, "the sheet")
     return replace(X, sheet=sheet), is_listed
 
 
 def _drop_incomplete_samples(
-    X: Matrix, sample_indices: Array, question: Question, may_skip: bool, file: str
+    X: Matrix, sample_indices: Array, question: RequestedDesign, may_skip: bool, file: str
 ) -> tuple[Matrix, Array]:
     """Return X, and those of `sample_indices` that have no missing value in the design's columns.
 
     A missing value is an error unless `may_skip` is set and a complete sample remains. X keeps all
     its samples, and gains a note of those left out.
     """
-    used = X.described_by[question.model_columns].iloc[sample_indices]
+    used = X.described_by[question.design_variables].iloc[sample_indices]
     has_gap = used.isna().any(axis=1).to_numpy()
     if not (may_skip and has_gap.any()) or has_gap.all():
         for name, values in used.items():
@@ -320,7 +324,7 @@ def _drop_incomplete_samples(
     return X.leaving_out(text), sample_indices[~has_gap]
 
 
-def _drop_incomplete_pairs(X: Matrix, question: Question) -> Matrix:
+def _drop_incomplete_pairs(X: Matrix, question: RequestedDesign) -> Matrix:
     """Return X without the samples that lack their partner, unless all of them do."""
     pairs, groups = (X.described_by[name] for name in (question.blocks, question.group))
     is_complete = (groups.groupby(pairs, observed=True).transform("nunique") > 1).to_numpy()

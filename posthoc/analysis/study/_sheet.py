@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from posthoc._column_names import to_unicode_nfc
-from posthoc._errors import InputError, note, quote_examples, warn
+from posthoc._errors import InputError, log_note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import FileOptions
 from posthoc.analysis.study._measurements import SAMPLE_NAME_COLUMN
-from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._question import RequestedDesign
 from posthoc.hypotheses import labels_as_text
 from posthoc.io import (
     POSITION_HEADING,
@@ -25,22 +25,22 @@ from posthoc.samples import is_derived_from_sample_names
 from posthoc.stats import parse_weight_vector
 
 
-def _choose_numeric_columns(question: Question, holds_numbers: list[str]) -> list[str]:
+def _choose_numeric_columns(question: RequestedDesign, holds_numbers: list[str]) -> list[str]:
     """Return the columns to read as numbers, and tell the user how each covariate is taken.
 
-    `holds_numbers` lists the columns whose values are all numbers.
+    `column_has_any_number` lists the columns whose values are all numbers.
     """
     numeric = [name for name in holds_numbers if name in question.numeric_columns]
     for name in (name for name, keyword in question.columns.items() if keyword == "covariate"):
         kind = f"a number (see {option('factor')})" if name in numeric else "categorical"
-        note(f"covariate {name} is {kind}")
+        log_note(f"covariate {name} is {kind}")
     if question.statistic_spec.compares == "a number" and question.group not in numeric:
         numeric.append(str(question.group))  # so that its text is refused
     return numeric
 
 
-def read_sheet(
-    path: Path, question: Question, sample_column: str | None, file_options: FileOptions
+def read_sample_sheet_for_design(
+    path: Path, question: RequestedDesign, sample_column: str | None, file_options: FileOptions
 ) -> pd.DataFrame:
     """Read the sample sheet, with the design's columns named as the design spells them."""
     table = open_sample_sheet(path, ReadOptions(**vars(file_options)), list(question.columns))
@@ -52,10 +52,10 @@ def read_sheet(
             f"the contrasts have {len(question.formula.required_columns)} weights each, so this "
             f"must be a design.mat of as many columns; it has {quote_examples(table.header[1:], 8)}"
         )
-    required = _required_columns(question, table.header)
+    required = _keywords_by_required_sheet_column(question, table.header)
     indices = {name: table.find_column(name, option(keyword)) for name, keyword in required.items()}
     numeric = _choose_numeric_columns(
-        question, [name for name, j in indices.items() if table.holds_numbers(j)]
+        question, [name for name, j in indices.items() if table.column_has_any_number(j)]
     )
     sheet = read_sample_sheet_from_table(
         table, sample_column, [indices[n] for n in numeric], list(indices.values())
@@ -67,7 +67,9 @@ def read_sheet(
     return _with_block_column(sheet, question)
 
 
-def _required_columns(question: Question, header: Collection[str]) -> dict[str, str]:
+def _keywords_by_required_sheet_column(
+    question: RequestedDesign, header: Collection[str]
+) -> dict[str, str]:
     """Return the columns that the sheet itself must have, with the keywords that name them."""
     required = dict(question.columns)
     if question.pseudobulk_column not in header and _is_derived_from_sample_names(
@@ -82,7 +84,7 @@ def _required_columns(question: Question, header: Collection[str]) -> dict[str, 
     return required
 
 
-def _with_block_column(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
+def _with_block_column(sheet: pd.DataFrame, question: RequestedDesign) -> pd.DataFrame:
     """Return the sheet with a column for the blocks added, if it does not have one yet.
 
     The blocks then come from a file, or from crossed columns such as group:mouse, which means the
@@ -106,15 +108,15 @@ def _is_derived_from_sample_names(column: str | None) -> bool:
 
 
 def sheet_from_dataframe(
-    sheet: pd.DataFrame, question: Question, column: str | None
+    sheet: pd.DataFrame, question: RequestedDesign, column: str | None
 ) -> pd.DataFrame:
-    """Return a DataFrame sheet in the form that `read_sheet` gives a file.
+    """Return a DataFrame sheet in the form that `read_sample_sheet_for_design` gives a file.
 
     It is indexed by `column`, if that is given. A sheet with only the default index is marked to be
     matched to the samples by position.
     """
     if column is not None:
-        refuse_missing_columns(sheet, {column: "sample_column"}, "the sheet")
+        refuse_missing_sheet_columns(sheet, {column: "sample_column"}, "the sheet")
         sheet = sheet.set_index(column, drop=False)
     if sheet.index.nlevels > 1:
         raise InputError(
@@ -133,11 +135,11 @@ def sheet_from_dataframe(
 
 
 def convert_sheet_types(
-    sheet: pd.DataFrame, question: Question, description: str = "the file's own sheet or obs"
+    sheet: pd.DataFrame, question: RequestedDesign, description: str = "the file's own sheet or obs"
 ) -> pd.DataFrame:
     """Return a DataFrame sheet, such as an `obs`, with numbers as floats and categories as text."""
-    required = _required_columns(question, list(sheet))
-    refuse_missing_columns(sheet, required, description)
+    required = _keywords_by_required_sheet_column(question, list(sheet))
+    refuse_missing_sheet_columns(sheet, required, description)
     numeric = _choose_numeric_columns(
         question, [name for name in required if sheet[name].dtype.kind in "fiu"]
     )
@@ -152,7 +154,7 @@ def convert_sheet_types(
     return _with_block_column(sheet, question)
 
 
-def _refuse_ambiguous_level_order(values: pd.Series, question: Question) -> None:
+def _refuse_ambiguous_level_order(values: pd.Series, question: RequestedDesign) -> None:
     """Refuse a contrast that depends on the order of an unordered Categorical's levels.
 
     Levels are sorted here, so this matters only if its categories are listed in another order.
@@ -182,18 +184,18 @@ def _levels_as_text(values: pd.Series) -> pd.Series:
     return values.astype(object).map(lambda level: to_unicode_nfc(str(level)), na_action="ignore")
 
 
-def refuse_missing_columns(
+def refuse_missing_sheet_columns(
     sheet: pd.DataFrame, required: Mapping[str, str], description: str
 ) -> None:
     """Refuse a sheet that lacks a column. `required` maps each to the keyword that names it."""
     if absent := [name for name in required if name not in sheet]:
         raise InputError(
-            f"{option(required[absent[0]])} names {absent[0]!r}, but {description} has no such "
-            f"column; it has {quote_examples(sheet, 20) or 'none'}"
+            f"{option(required[absent[0]])} names {absent[0]!r}, but {description} has no "
+            f"such column; it has {quote_examples(sheet, 20) or 'none'}"
         )
 
 
-def selected_sample_mask(sheet: pd.DataFrame, is_listed: Array, question: Question) -> Array:
+def selected_sample_mask(sheet: pd.DataFrame, is_listed: Array, question: RequestedDesign) -> Array:
     """Return a mask of the samples that the options `subset` and `compare` select.
 
     Only samples in the mask `is_listed` can be selected. A level that no sample has is refused.
@@ -212,7 +214,7 @@ def selected_sample_mask(sheet: pd.DataFrame, is_listed: Array, question: Questi
             warn(f"{name} has the levels {quote_examples(twins)}, of which only one is taken")
         is_selected &= sheet[name].isin(values).to_numpy()
     if question.required_levels:
-        note(f"{is_selected.sum():,} of {len(sheet):,} samples are taken")
+        log_note(f"{is_selected.sum():,} of {len(sheet):,} samples are taken")
     return is_selected
 
 

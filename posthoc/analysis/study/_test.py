@@ -5,38 +5,42 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Unpack
 
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc._remedies import option
 from posthoc.analysis._data import DataLike, InputData, wrap_input_data
 from posthoc.analysis._keyword_types import ReadTestKeywords
 from posthoc.analysis._keywords import (
+    add_options_to_docstring,
     build_option_group,
-    document_keywords,
     refuse_unknown_keywords,
 )
 from posthoc.analysis._options import (
     DesignOptions,
     FileOptions,
     GeneOptions,
-    NameOptions,
-    refuse_options,
+    NameMatchingOptions,
+    refuse_options_if_set,
 )
 from posthoc.analysis._sources import make_name_matcher
 from posthoc.analysis.study._causes import AlternativeExplanations, warn_of_alternative_explanations
 from posthoc.analysis.study._design import (
-    Design,
-    SubsetModel,
+    SampleSubsetModel,
+    StudyDesign,
     build_design,
     prefix_errors_with_subset,
 )
 from posthoc.analysis.study._estimated import warn_of_latent_factor_covariates
 from posthoc.analysis.study._misread import warn_of_unintended_design
-from posthoc.analysis.study._question import LINEAR_MODEL, read_question, with_fsgd_covariates
+from posthoc.analysis.study._question import (
+    LINEAR_MODEL,
+    read_input_and_requested_design,
+    with_fsgd_covariates,
+)
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._statistics import BOOTSTRAP, STATISTICS
 from posthoc.analysis.study._transform import Preprocessor
 from posthoc.analysis.study._words import wording_for_contrast
-from posthoc.io import expand_quantifier_folders
+from posthoc.io import replace_folders_with_abundance_files
 from posthoc.samples import Matrix
 from posthoc.stats import (
     ContrastFit,
@@ -52,7 +56,7 @@ from posthoc.stats import (
 _GROUPS = DesignOptions, GeneOptions, FileOptions
 
 
-@document_keywords(*_GROUPS)
+@add_options_to_docstring(*_GROUPS)
 def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult:
     """Test a matrix or subjects' maps by a design, as `posthoc calibrate` does.
 
@@ -110,24 +114,24 @@ def read_and_test_study(
     With `tests_gaps`, hypotheses with missing values are tested on the values that they have.
     """
     options = with_fsgd_covariates(options)
-    data, question = read_question(data, options, file_options)
-    if not options.normalises_counts:
-        refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
+    data, question = read_input_and_requested_design(data, options, file_options)
+    if not options.declares_count_data:
+        refuse_options_if_set(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
     if not gene_options.by_gene and (
-        not data.paths or len(expand_quantifier_folders(data.paths)) == 1
+        not data.paths or len(replace_folders_with_abundance_files(data.paths)) == 1
     ):
-        refuse_options(f"needs {option('by_gene', True)} here", **vars(gene_options))
-    matcher = make_name_matcher(NameOptions(**vars(gene_options)), file_options)
+        refuse_options_if_set(f"needs {option('by_gene', True)} here", **vars(gene_options))
+    matcher = make_name_matcher(NameMatchingOptions(**vars(gene_options)), file_options)
     study = read_study(data, question, options, file_options, matcher, None, tests_gaps)
     design, samples = build_design(question, study.samples, options.skip_incomplete)
     if design.prior and not question.moderate:
-        note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
-    transform = Preprocessor(design, matcher, options.normalises_counts, options.min_samples)
-    return run_design_tests(design, transform.apply_to_contrasts(samples))[0]
+        log_note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
+    transform = Preprocessor(design, matcher, options.declares_count_data, options.min_samples)
+    return run_tests_and_check_explanations(design, transform.apply_to_contrasts(samples))[0]
 
 
-def run_design_tests(
-    design: Design, values: Mapping[str, Matrix]
+def run_tests_and_check_explanations(
+    design: StudyDesign, values: Mapping[str, Matrix]
 ) -> tuple[TestResult, list[AlternativeExplanations]]:
     """Test every contrast of the design, and check what else could explain its differences.
 
@@ -142,16 +146,20 @@ def run_design_tests(
                     design, subset, list(fits.values()), values[next(iter(fits))]
                 )
             tests |= dict(zip(fits, group_tests.values(), strict=True))
-    for name, subset, fit in design.contrasts:
+    for name, subset, fit in design.contrast_names_subsets_and_fits:
         X, test = values[name], tests.pop(name)  # which puts them in the order asked for
         causes.append(
-            warn_of_alternative_explanations(question, fit, X, test, design.message_prefix(name))
+            warn_of_alternative_explanations(
+                question, fit, X, test, design.contrast_message_prefix(name)
+            )
         )
         caveats = (
-            warn_of_unintended_design(question, subset, fit, design.message_prefix(name))
+            warn_of_unintended_design(question, subset, fit, design.contrast_message_prefix(name))
             + causes[-1].caveats
         )
-        caveats += warn_of_latent_factor_covariates(subset, fit, X, design.message_prefix(name))
+        caveats += warn_of_latent_factor_covariates(
+            subset, fit, X, design.contrast_message_prefix(name)
+        )
         tests[name] = attach_wording_and_caveats(
             test, wording_for_contrast(design, fit, X), caveats
         )
@@ -161,18 +169,18 @@ def run_design_tests(
 
 
 def _test_contrasts(
-    design: Design, subset: SubsetModel, fits: list[ContrastFit], X: Matrix
+    design: StudyDesign, subset: SampleSubsetModel, fits: list[ContrastFit], X: Matrix
 ) -> dict[str, TestResult]:
     """Run the design's statistic on contrasts that share the matrix X, and return their tests."""
-    question, statistic = design.question, design.statistic
+    question, statistic = design.question, design.kind_of_test
     alternative, null_value, blocks = question.alternative, question.null_value, subset.blocks
     if statistic == LINEAR_MODEL:
         are_all_contrasts = len(fits) == len(subset.fits)
         return run_contrast_tests(X, fits, alternative, design.prior, null_value, are_all_contrasts)
     if statistic == "one-sample":
-        note(
-            f"with no {option('group')}, the mean of the {X.shape[0]:,} samples is tested against "
-            f"{null_value or 0:g}"
+        log_note(
+            f"with no {option('group')}, the mean of the {X.shape[0]:,} samples is tested "
+            f"against {null_value or 0:g}"
         )
         return {"": one_sample(X, alternative=alternative, null_value=null_value)}
     group = str(question.group)

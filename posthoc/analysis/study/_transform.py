@@ -8,12 +8,12 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis.study._design import Design, prefix_errors_with_subset
+from posthoc.analysis.study._design import StudyDesign, prefix_errors_with_subset
 from posthoc.io import NameMatcher
 from posthoc.samples import (
     Matrix,
-    filter_and_normalise_counts,
-    keep_strongest_column_per_gene,
+    filtered_log_cpm_matrix,
+    keep_strongest_hypothesis_per_gene,
     recentre_intensities,
 )
 from posthoc.stats import ContrastFit
@@ -27,7 +27,7 @@ class Preprocessor:
     normalises counts. No step uses the samples' group labels.
     """
 
-    design: Design
+    design: StudyDesign
     matcher: NameMatcher
     are_counts: bool
     min_samples: float | None
@@ -41,20 +41,22 @@ class Preprocessor:
         for level, X in samples.items():
             for fits in self.design.fits_grouped_by_samples(level):
                 with prefix_errors_with_subset(level, self.design.question):
-                    values |= dict.fromkeys(fits, self.apply(X, list(fits.values())))
-        return {name: values[name] for name, _, _ in self.design.contrasts}
+                    values |= dict.fromkeys(
+                        fits, self.transform_used_samples(X, list(fits.values()))
+                    )
+        return {name: values[name] for name, _, _ in self.design.contrast_names_subsets_and_fits}
 
-    def apply(self, X: Matrix, fits: Sequence[ContrastFit]) -> Matrix:
+    def transform_used_samples(self, X: Matrix, fits: Sequence[ContrastFit]) -> Matrix:
         """Return the transformed values of the samples that any of these contrasts uses."""
         if not (rows := used_sample_mask(fits, X.shape[0])).all():
             X = X.take(np.flatnonzero(rows))
             X = recentre_intensities(X) if X.is_normalised else X
         if self.matcher.by_gene and not X.is_by_gene:
-            X = _one_column_per_gene(X, self.design, self.matcher)
+            X = _keep_one_hypothesis_per_gene(X, self.design, self.matcher)
         # The filter uses the groups' sizes and not who is in them, so permutation stays exact.
         smallest = min(fit.smallest_group_size for fit in fits)
         min_samples = smallest if self.min_samples is None else self.min_samples
-        return filter_and_normalise_counts(X, min_samples) if self.are_counts else X
+        return filtered_log_cpm_matrix(X, min_samples) if self.are_counts else X
 
 
 def used_sample_mask(fits: Sequence[ContrastFit], n: int) -> Array:
@@ -63,11 +65,11 @@ def used_sample_mask(fits: Sequence[ContrastFit], n: int) -> Array:
     return np.logical_or.reduce(masks)
 
 
-def _one_column_per_gene(X: Matrix, design: Design, matcher: NameMatcher) -> Matrix:
+def _keep_one_hypothesis_per_gene(X: Matrix, design: StudyDesign, matcher: NameMatcher) -> Matrix:
     """Return X with one hypothesis for each gene, picked without the samples' labels."""
     if X.labels is None:
         raise InputError(f"{option('by_gene')} needs a matrix whose hypotheses have names")
-    by_mean = design.prior is not None or design.statistic == "bootstrap"
-    return keep_strongest_column_per_gene(
-        X, *matcher.map_rows_to_genes(X.labels.astype(str).to_numpy(object)), by_mean
+    by_mean = design.prior is not None or design.kind_of_test == "bootstrap"
+    return keep_strongest_hypothesis_per_gene(
+        X, *matcher.hypothesis_positions_and_genes(X.labels.astype(str).to_numpy(object)), by_mean
     )

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 from posthoc._errors import warn
 from posthoc._remedies import option
-from posthoc.analysis.study._design import Design
+from posthoc.analysis.study._design import StudyDesign
 from posthoc.hypotheses import Caveat, Caveats
 from posthoc.samples import Matrix, describe_unequal_noise, is_unequal_noise_significant
 from posthoc.stats import samples_or_subject_means
 
 
-def weight_noisy_samples(
-    design: Design, values: Mapping[str, Matrix]
-) -> tuple[Design, dict[str, Matrix], list[str]]:
+def weight_samples_if_noise_unequal(
+    design: StudyDesign, values: Mapping[str, Matrix]
+) -> tuple[StudyDesign, dict[str, Matrix], list[str]]:
     """Check each contrast for samples of unequal noise, and weight its samples if it has them.
 
     Return the design with those weights, the matrices (marked as checked, if they were), and the
@@ -31,7 +31,7 @@ def weight_noisy_samples(
         return design, dict(values), []  # the test itself warns, if the noise is unequal
     evidence_by_contrast = {
         name: evidence
-        for name, _, fit in design.contrasts
+        for name, _, fit in design.contrast_names_subsets_and_fits
         if (
             evidence := describe_unequal_noise(
                 samples_or_subject_means(fit, values[name]), fit.model
@@ -42,13 +42,13 @@ def weight_noisy_samples(
     if question.spreads == "equal":
         caveats = tuple(
             _warn_of_ignored_unequal_noise(
-                design.message_prefix(name),
+                design.contrast_message_prefix(name),
                 evidence_by_contrast[name],
                 is_unequal_noise_significant(
                     samples_or_subject_means(fit, values[name]), fit.model
                 ),
             )
-            for name, _, fit in design.contrasts
+            for name, _, fit in design.contrast_names_subsets_and_fits
             if name in evidence_by_contrast
         )
         return (
@@ -66,8 +66,8 @@ def weight_noisy_samples(
         )
         subsets[level] = replace(subset, fits=tuple(fits))
     lines = [
-        f"Noise: {design.message_prefix(name)}the samples are weighted by it, since {evidence} "
-        f"(see {option('spreads')})."
+        f"Noise: {design.contrast_message_prefix(name)}the samples are weighted by it, since "
+        f"{evidence} (see {option('spreads')})."
         for name, evidence in evidence_by_contrast.items()
     ]
     if not lines and any(fit.model.has_constant and not question.are_pairs for fit in design.fits):
@@ -100,8 +100,8 @@ def _warn_of_ignored_unequal_noise(
     """
     text = (
         f"{message_prefix}the samples' spreads differ: {evidence}. They count alike, as asked, so "
-        f"the bounds may claim too much. Without {option('spreads', 'equal')} they are weighted by "
-        "their noise"
+        f"the bounds may claim too much. Without {option('spreads', 'equal')} they are "
+        "weighted by their noise"
     )
     warn(text)
     return Caveat(text, "all" if is_significant else "reading", applies=True)

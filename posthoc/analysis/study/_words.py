@@ -1,16 +1,16 @@
 """A contrast in the study's own words, for the findings."""
 
-from posthoc.analysis.study._design import Design
+from posthoc.analysis.study._design import StudyDesign
 from posthoc.hypotheses import StudyWording, guess_hypothesis_noun
 from posthoc.samples import Matrix
 from posthoc.stats import ContrastFit, ContrastRequest
 
 
-def wording_for_contrast(design: Design, fit: ContrastFit, X: Matrix) -> StudyWording:
+def wording_for_contrast(design: StudyDesign, fit: ContrastFit, X: Matrix) -> StudyWording:
     """Return the noun, the unit and the verbs with which the findings describe this contrast."""
-    unit = None if design.statistic == "correlation" else X.unit
+    unit = None if design.kind_of_test == "correlation" else X.unit
     (differ, up, down), alternative = (
-        _differ_up_down_phrases(design, fit),
+        _verb_phrases_by_effect_direction(design, fit),
         design.question.alternative,
     )
     if alternative == "two-sided" or up is None or down is None:
@@ -57,7 +57,9 @@ def _describe_contrast_conditions(fit: ContrastFit) -> str:
     return "".join([*level_clauses, *mean_clauses])
 
 
-def _differ_up_down_phrases(design: Design, fit: ContrastFit) -> tuple[str, str | None, str | None]:
+def _verb_phrases_by_effect_direction(
+    design: StudyDesign, fit: ContrastFit
+) -> tuple[str, str | None, str | None]:
     """Return three verb phrases for the findings: for any effect, a positive and a negative one.
 
     An example is "change with age", "rise with age" and "fall with age". The last two are None for

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 
 from posthoc._types import Array, PathLike
-from posthoc.io._files import Source
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io._files import FileSource
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 
 _VEST_HEADER = re.compile(r"^\s*/Num(Waves|Points|Contrasts)\b", re.M)
 _FSGD_HEADER = re.compile(r"(?im)^\s*GroupDescriptorFile\s")
 
 
-def is_fsl_design(text: DecodedText) -> bool:
+def is_fsl_design(text: DecodedTextReader) -> bool:
     """Return whether the text starts like one of FSL's design files, such as design.mat."""
-    return bool(_VEST_HEADER.search(text.opening_text[:4096]))
+    return bool(_VEST_HEADER.search(text.first_block_of_lines[:4096]))
 
 
-def is_fsgd(text: DecodedText) -> bool:
+def is_fsgd(text: DecodedTextReader) -> bool:
     """Return whether the text starts like a FreeSurfer group descriptor (FSGD) file."""
-    return bool(_FSGD_HEADER.search(text.opening_text[:4096]))
+    return bool(_FSGD_HEADER.search(text.first_block_of_lines[:4096]))
 
 
-def _parse_fsl_matrix_file(text: DecodedText) -> tuple[dict[str, str], Array]:
+def _parse_fsl_matrix_file(text: DecodedTextReader) -> tuple[dict[str, str], Array]:
     """Parse FSL's VEST text format, and return its header fields and its matrix.
 
     The format has lines of /Name value, then /Matrix and the rows.
@@ -49,14 +49,16 @@ def _parse_fsl_matrix_file(text: DecodedText) -> tuple[dict[str, str], Array]:
     return fields, matrix
 
 
-def read_fsl_design_columns(text: DecodedText) -> dict[str, Array]:
+def parse_fsl_design_regressors(text: DecodedTextReader) -> dict[str, Array]:
     """Return the explanatory variables of a design.mat, numbered from 1 as in FSL."""
     return {f"EV{k}": column for k, column in enumerate(_parse_fsl_matrix_file(text)[1].T, 1)}
 
 
 def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
     """Return the rows of a design.con by name. Unnamed rows are C1, C2 and so on, as in FEAT."""
-    fields, matrix = _parse_fsl_matrix_file(text := DecodedText(Source(path), ReadOptions()))
+    fields, matrix = _parse_fsl_matrix_file(
+        text := DecodedTextReader(FileSource(path), ReadOptions())
+    )
     names = [
         fields.get(f"ContrastName{k}", "").strip('" ') or f"C{k}" for k in range(1, len(matrix) + 1)
     ]
@@ -66,9 +68,9 @@ def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
     return dict(zip(names, matrix, strict=True))
 
 
-def parse_headerless_matrix(text: DecodedText) -> Array | None:
+def parse_headerless_matrix(text: DecodedTextReader) -> Array | None:
     """Return the matrix in a file of numbers without a header, as PALM's are, or else None."""
-    if re.search(r'[^-+.,;"\deE\s]', text.opening_text[:4096]):
+    if re.search(r'[^-+.,;"\deE\s]', text.first_block_of_lines[:4096]):
         return None
     content = re.sub(r'"([-+.\deE]+)"', r"\1", "".join(text.iterate_line_blocks()))
     if "," not in content:  # beside semicolons, a comma would be a decimal mark
@@ -84,7 +86,9 @@ def parse_headerless_matrix(text: DecodedText) -> Array | None:
 def read_headerless_contrasts(path: PathLike) -> dict[str, Array]:
     """Read PALM's file of contrasts, and return each row of weights, named C1, C2 and so on."""
     if (
-        matrix := parse_headerless_matrix(text := DecodedText(Source(path), ReadOptions()))
+        matrix := parse_headerless_matrix(
+            text := DecodedTextReader(FileSource(path), ReadOptions())
+        )
     ) is None:
         raise text.source.make_error(
             "a file of contrasts needs a row of weights for each, all as long, and no header"
@@ -92,9 +96,9 @@ def read_headerless_contrasts(path: PathLike) -> dict[str, Array]:
     return {f"C{k}": row for k, row in enumerate(matrix, 1)}
 
 
-def read_fsl_blocks(path: PathLike) -> list[str]:
+def read_fsl_exchangeability_blocks(path: PathLike) -> list[str]:
     """Return each sample's exchangeability block, from a design.grp."""
-    matrix = _parse_fsl_matrix_file(text := DecodedText(Source(path), ReadOptions()))[1]
+    matrix = _parse_fsl_matrix_file(text := DecodedTextReader(FileSource(path), ReadOptions()))[1]
     if matrix.shape[1] != 1:
         raise text.source.make_error("a design.grp has one column; nested blocks are not read")
     return [f"{value:g}" for value in matrix[:, 0]]
@@ -104,14 +108,14 @@ def read_fsgd_variable_names(path: PathLike) -> list[str]:
     """Return the names of the covariates in a FreeSurfer FSGD file, or [] for any other file."""
     if not Path(path).is_file():  # a pipe can be read only once
         return []
-    source = Source(path)
+    source = FileSource(path)
     if b"groupdescriptorfile" not in source.start.lower().replace(b"\0", b""):
         return []
-    text = DecodedText(source, ReadOptions())
+    text = DecodedTextReader(source, ReadOptions())
     return parse_fsgd_sheet(text).columns[2:].tolist() if is_fsgd(text) else []
 
 
-def parse_fsgd_sheet(text: DecodedText) -> pd.DataFrame:
+def parse_fsgd_sheet(text: DecodedTextReader) -> pd.DataFrame:
     """Return a FreeSurfer group descriptor (FSGD) file as a sample sheet.
 
     Each Input line gives a row, with the columns sample, Class and one for each variable. The

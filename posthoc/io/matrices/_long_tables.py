@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from posthoc._column_names import to_unicode_nfc
-from posthoc._errors import note, quote_examples
+from posthoc._errors import log_note, quote_examples
 from posthoc.io.text import _columns
 from posthoc.io.text._numbers import MISSING_LEVELS, MISSING_MARKERS
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 from posthoc.samples import Matrix
 
 # Columns by their keys. In each list the first that a table has is taken.
@@ -33,7 +33,7 @@ _REPEATED_CONTROL_NAMES = re.compile(r"(?i)control|ctrl|^(NC|PC|SC|IPC)\b")
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "007" is a name
 
 
-def read_long_table(table: Table) -> Matrix | None:
+def read_matrix_if_long_format(table: TableReader) -> Matrix | None:
     """Read a table with a row per sample and feature as a matrix; return None for other tables.
 
     Control samples and assays are left out. The columns that hold one value per sample become the
@@ -50,11 +50,11 @@ def read_long_table(table: Table) -> Matrix | None:
     if cells[sample].is_unique:  # a row for each sample, with columns that only look the part
         return None
     is_npx = (
-        _columns.find_column_by_keys(table, ["npx"]) == value
+        _columns.find_column_by_normalised_headings(table, ["npx"]) == value
     )  # those are on a log2 scale already
     is_kept = _mask_of_non_control_rows(table, cells)
     if is_npx:
-        is_kept &= ~_mask_of_control_samples(
+        is_kept &= ~_mask_of_control_named_rows(
             table, cells[sample], cells.duplicated([sample, feature])
         )
     cells, values, lines = cells[is_kept], parsed.numbers[is_kept, 0], parsed.lines[is_kept]
@@ -78,7 +78,7 @@ def read_long_table(table: Table) -> Matrix | None:
         table, ["assay"]
     )  # Olink's protein, where the feature is its number
     labels = cells.drop_duplicates(feature)[feature if assay is None else assay]
-    note(
+    log_note(
         f"{table.source.name} is a long table of {len(samples):,} samples ({table.header[sample]}) "
         f"and {len(features):,} features ({table.header[feature]}), with values from "
         f"{table.header[value]}"
@@ -96,22 +96,24 @@ def read_long_table(table: Table) -> Matrix | None:
     )
 
 
-def _find_nonempty_column(table: Table, keys: list[str]) -> int | None:
+def _find_nonempty_column(table: TableReader, keys: list[str]) -> int | None:
     """Return the position of the first non-empty column among these headings, or None.
 
     `keys` are normalised headings, in order of preference. If several are given and all their
     columns are empty, the first of those columns is returned all the same.
     """
     candidates = [
-        j for key in keys if (j := _columns.find_column_by_keys(table, [key])) is not None
+        j
+        for key in keys
+        if (j := _columns.find_column_by_normalised_headings(table, [key])) is not None
     ]
-    filled = [j for j in candidates if not set(table.first_cells(j)) <= MISSING_MARKERS]
+    filled = [j for j in candidates if not set(table.first_cells_of_column(j)) <= MISSING_MARKERS]
     # An empty column serves only if several keys were given, as for the required columns.
     return next(iter(filled or candidates[: len(keys) > 1]), None)
 
 
-def _mask_of_control_samples(
-    table: Table, samples: pd.Series, is_repeated: pd.Series
+def _mask_of_control_named_rows(
+    table: TableReader, samples: pd.Series, is_repeated: pd.Series
 ) -> np.ndarray:
     """Return a mask of the rows whose sample is named like a control, and note those names.
 
@@ -123,32 +125,36 @@ def _mask_of_control_samples(
         name for name in samples[is_repeated].unique() if _REPEATED_CONTROL_NAMES.search(name)
     ]
     if names:
-        note(
+        log_note(
             f"{table.source.name}: the controls {quote_examples(dict.fromkeys(names))} are left out"
         )
     return samples.isin(names).to_numpy()
 
 
-def _mask_of_non_control_rows(table: Table, cells: pd.DataFrame) -> np.ndarray:
+def _mask_of_non_control_rows(table: TableReader, cells: pd.DataFrame) -> np.ndarray:
     """Return a mask of the rows that Olink's SampleType and AssayType do not mark as controls.
 
     A note names the kinds of control that are left out.
     """
     is_kept = np.ones(len(cells), bool)
     for key, ordinary_mark in _NON_CONTROL_MARKS.items():
-        j = _columns.find_column_by_keys(table, [key])
+        j = _columns.find_column_by_normalised_headings(table, [key])
         if (
             j is not None
             and (is_ordinary := (cells[j].str.upper() == ordinary_mark).to_numpy()).any()
         ):
             if not is_ordinary.all():
                 kinds = quote_examples(cells[j][~is_ordinary].unique())
-                note(f"{table.source.name}: the controls ({table.header[j]} {kinds}) are left out")
+                log_note(
+                    f"{table.source.name}: the controls ({table.header[j]} {kinds}) are left out"
+                )
             is_kept &= is_ordinary
     return is_kept
 
 
-def _extract_sample_sheet(table: Table, cells: pd.DataFrame, sample_column: int) -> pd.DataFrame:
+def _extract_sample_sheet(
+    table: TableReader, cells: pd.DataFrame, sample_column: int
+) -> pd.DataFrame:
     """Return the sample sheet of a long table: the columns that are constant within each sample."""
     is_constant = cells.groupby(cells[sample_column].to_numpy()).nunique().max() == 1
     sheet = cells.loc[:, is_constant].drop_duplicates(sample_column)

@@ -13,21 +13,21 @@ import pandas as pd
 from posthoc import _programs as known
 from posthoc._checks import check_choice
 from posthoc._column_names import normalise_column_name, to_unicode_nfc
-from posthoc._errors import note, quote_examples, warn
+from posthoc._errors import log_note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import UncopiedAttrsEntry
-from posthoc.io._files import InMemorySource, Source, as_source
-from posthoc.io.matrices._long_tables import read_long_table
-from posthoc.io.matrices._proteins import read_protein_table
-from posthoc.io.matrices._sample_names import rename_columns_to_samples
+from posthoc.io._files import FileSource, InMemorySource, as_source
+from posthoc.io.matrices._long_tables import read_matrix_if_long_format
+from posthoc.io.matrices._proteins import read_if_protein_table
+from posthoc.io.matrices._sample_names import header_with_sample_names
 from posthoc.io.matrices._sheets import POSITION_HEADING, UnmatchedSamplesError
 from posthoc.io.text import _columns
-from posthoc.io.text._damage import warn_of_damaged_names
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io.text._damage import warn_of_spreadsheet_artefacts
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 from posthoc.io.text._numbers import is_number
-from posthoc.io.text._other_formats import SYMMETRIC_MATRIX_MESSAGE, has_symmetric_corner
-from posthoc.io.text._table import InMemoryTable, Table
+from posthoc.io.text._other_formats import SYMMETRIC_MATRIX_MESSAGE, is_top_left_corner_symmetric
+from posthoc.io.text._table import DataFrameTableReader, TableReader
 from posthoc.samples import Matrix, attach_heading_and_annotations, is_named_like_subjects
 
 _ID_KEYS = {*known.ID_KEYS, *known.SAMPLE_ID_KEYS} - {
@@ -101,16 +101,19 @@ def read_matrix(
     if source.start.startswith(b"\x93NUMPY"):
         return _read_npy_matrix(source, names, samples_in)
     if isinstance(source, InMemorySource):
-        frame = _read_matrix_from_table(InMemoryTable(source), names, samples_in)
+        frame = _read_matrix_from_table(DataFrameTableReader(source), names, samples_in)
     else:
         frame = _read_text_matrix(
-            DecodedText(source, ReadOptions(encoding, decimal, sheet)), decimal, names, samples_in
+            DecodedTextReader(source, ReadOptions(encoding, decimal, sheet)),
+            decimal,
+            names,
+            samples_in,
         )
     if isinstance(frame, Matrix):  # a long table
         if names is not None:
             frame = frame.take(
                 np.flatnonzero(
-                    check_samples_against_sheet(source.name, frame.samples, names, only_listed)
+                    check_and_flag_listed_samples(source.name, frame.samples, names, only_listed)
                 )
             )
         return frame.as_frame()
@@ -126,10 +129,10 @@ def read_matrix(
             f"the sample names {quote_examples(repeated)} are repeated; make them distinct"
         )
     if names is not None:
-        is_listed = check_samples_against_sheet(source.name, frame.index, names, only_listed)
+        is_listed = check_and_flag_listed_samples(source.name, frame.index, names, only_listed)
         frame = frame if is_listed.all() else frame[is_listed]
-    frame = drop_count_summary_rows(frame, source.name)
-    warn_of_damaged_names(source, frame.columns.tolist())
+    frame = drop_read_counter_totals(frame, source.name)
+    warn_of_spreadsheet_artefacts(source, frame.columns.tolist())
     has_row_descriptions = samples_in == "columns" and (heading or annotations is not None)
     return (
         attach_heading_and_annotations(frame, heading or None, annotations)
@@ -138,7 +141,7 @@ def read_matrix(
     )
 
 
-def has_column_of_names(frame: pd.DataFrame) -> bool:
+def has_text_or_id_column(frame: pd.DataFrame) -> bool:
     """Return whether a DataFrame has a column of text, or a first column of integer ids."""
     non_numeric = frame.head(100).select_dtypes(exclude=["number", "bool"])
     has_text = any(
@@ -162,7 +165,7 @@ def has_column_of_names(frame: pd.DataFrame) -> bool:
     }
 
 
-def drop_count_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+def drop_read_counter_totals(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     """Drop the totals that read counters list among the genes, such as __no_feature, with a note.
 
     They are rows in the file, but columns of `frame`, which is samples × genes. `source` is the
@@ -170,7 +173,7 @@ def drop_count_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     """
     if not (is_summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
         return frame
-    note(
+    log_note(
         f"{source}: {quote_examples(frame.columns[is_summary])} count no gene's reads, and are "
         "dropped"
     )
@@ -178,24 +181,29 @@ def drop_count_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
 
 
 def _read_text_matrix(
-    text: DecodedText, decimal: str | None, samples: pd.Index | None, samples_in: str | None
+    text: DecodedTextReader, decimal: str | None, samples: pd.Index | None, samples_in: str | None
 ) -> pd.DataFrame | Matrix:
     """Read the matrix in a text file, which may be a GEO series matrix or a GCT file."""
     listed = set() if samples is None else set(samples)
-    if "!series_matrix_table_begin" in text.opening_text:
-        text.replace_content(_extract_geo_table(text))
+    if "!series_matrix_table_begin" in text.first_block_of_lines:
+        text.replace_content(_extract_geo_table_text(text))
     # A GCT file starts with a line for its version and a line of sizes.
-    gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.opening_text[: 1 << 16], re.M)
+    gct = re.search(
+        r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.first_block_of_lines[: 1 << 16], re.M
+    )
     skip = 0 if gct is None else gct.string.count("\n", 0, gct.end())
     gct_sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
-    table = Table(
+    table = TableReader(
         text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
     )
     return _read_matrix_from_table(table, samples, samples_in, gct_sizes)
 
 
 def _read_matrix_from_table(
-    table: Table, samples: pd.Index | None, samples_in: str | None, gct_sizes: Sequence[int] = ()
+    table: TableReader,
+    samples: pd.Index | None,
+    samples_in: str | None,
+    gct_sizes: Sequence[int] = (),
 ) -> pd.DataFrame | Matrix:
     """Read the matrix in a table: a plain one, a table of proteins, or one in long format.
 
@@ -204,12 +212,12 @@ def _read_matrix_from_table(
     version 1.3 also the numbers of annotation columns and annotation rows.
     """
     listed = set() if samples is None else set(samples)
-    if not gct_sizes and (long_matrix := read_long_table(table)) is not None:
+    if not gct_sizes and (long_matrix := read_matrix_if_long_format(table)) is not None:
         return long_matrix
-    header = rename_columns_to_samples(table, samples)
-    if not gct_sizes and (proteins := read_protein_table(table, header, listed)) is not None:
+    header = header_with_sample_names(table, samples)
+    if not gct_sizes and (proteins := read_if_protein_table(table, header, listed)) is not None:
         values, annotations = proteins
-        return _attach_annotations(values.rename_axis("protein"), annotations)
+        return _store_annotations_in_attrs(values.rename_axis("protein"), annotations)
     if not gct_sizes:
         id_columns, data_columns = _find_name_and_data_columns(table, header, listed, samples_in)
     else:
@@ -236,10 +244,10 @@ def _read_matrix_from_table(
         for j, cells in zip(annotation_columns, columns.text[len(id_columns) :], strict=True)
     }
     frame = pd.DataFrame(columns.numbers, index, [header[j] for j in data_columns], copy=False)
-    return _attach_annotations(frame, pd.DataFrame(annotations, index))
+    return _store_annotations_in_attrs(frame, pd.DataFrame(annotations, index))
 
 
-def _attach_annotations(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
+def _store_annotations_in_attrs(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
     """Store the rows' other names, such as gene symbols, in the frame's `attrs`, and return it.
 
     `read_matrix` takes them out again once it knows whether the rows are hypotheses.
@@ -249,7 +257,7 @@ def _attach_annotations(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.Da
     return frame
 
 
-def _extract_geo_table(text: DecodedText) -> str:
+def _extract_geo_table_text(text: DecodedTextReader) -> str:
     """Return the data table of a GEO series matrix as text.
 
     The lines before it are replaced by blank ones, so that messages give the right line numbers.
@@ -262,7 +270,7 @@ def _extract_geo_table(text: DecodedText) -> str:
 
 
 def _find_name_and_data_columns(
-    table: Table, header: list[str], samples: set[str], samples_in: str | None
+    table: TableReader, header: list[str], samples: set[str], samples_in: str | None
 ) -> tuple[list[int], list[int]]:
     """Return two lists of column positions: that of the rows' names, and those of the data.
 
@@ -273,11 +281,11 @@ def _find_name_and_data_columns(
         [normalise_column_name(name) for name in header],
         [j for j, n in enumerate(header) if n not in samples],
     )
-    non_data = [j for j in non_samples if table.holds_text(j)]
+    non_data = [j for j in non_samples if table.column_is_mostly_text(j)]
     if samples_in != "rows" and len(non_samples) < len(
         header
     ):  # a column of rare marks, as of decoys
-        non_data += [j for j in non_samples if set(table.first_cells(j)) <= {""}]
+        non_data += [j for j in non_samples if set(table.first_cells_of_column(j)) <= {""}]
     # Numbers can be annotation too, such as a gene's length. Only the heading tells.
     if samples_in != "rows" and (len(non_samples) < len(header) or not samples):
         annotation_keys = (*known.NUMERIC_ANNOTATION_KEYS, *known.ID_KEYS, *known.GENE_SYMBOL_KEYS)
@@ -299,21 +307,25 @@ def _find_name_and_data_columns(
         else _columns.count_row_number_columns(table, next(iter(name_columns), None))
     )
     # Row numbers give way to a column of names, unless the sheet lists them as samples.
-    if n_numbering and name_columns and not samples.issuperset(table.first_cells(0)):
+    if n_numbering and name_columns and not samples.issuperset(table.first_cells_of_column(0)):
         id_columns, non_data = name_columns[:1], [*range(n_numbering), *non_data]
     elif n_numbering and (n_numbering > 1 or keys[n_numbering] in _ID_KEYS) and not name_columns:
         # Of several columns of numbers, the last is the oldest: each save or reset adds one before.
         id_columns = [n_numbering if keys[n_numbering] in _ID_KEYS else n_numbering - 1]
         non_data = sorted({*range(n_numbering), *non_data})
     # The first column holds data, so the names are in the most varied text column, if any.
-    elif header[0] in samples or (keys[0] and _are_numbers_but_not_ids(table.first_cells(0))):
-        id_columns = sorted(non_data, key=lambda j: -len(set(table.first_cells(j))))[
+    elif header[0] in samples or (
+        keys[0] and _are_numbers_but_not_ids(table.first_cells_of_column(0))
+    ):
+        id_columns = sorted(non_data, key=lambda j: -len(set(table.first_cells_of_column(j))))[
             :1
         ]  # not a column of classes
     else:
         id_columns = [0]
     if ignored := [header[j] or "row numbers" for j in non_data if j not in id_columns]:
-        note(f"{table.source.name}: the columns {quote_examples(ignored)} are annotation, not data")
+        log_note(
+            f"{table.source.name}: the columns {quote_examples(ignored)} are annotation, not data"
+        )
     return id_columns, sorted(set(range(len(header))) - {*id_columns, *non_data})
 
 
@@ -322,7 +334,7 @@ def _are_numbers_but_not_ids(cells: list[str]) -> bool:
     return all(map(is_number, cells)) and not all(cell.isdigit() for cell in cells)
 
 
-def _find_sample_axis(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
+def _find_sample_axis(source: FileSource, frame: pd.DataFrame, samples: pd.Index) -> str:
     """Return "rows" or "columns", whichever has the larger share of labels among `samples`.
 
     Refuse a tie, and a frame that has none of the samples.
@@ -343,7 +355,7 @@ def _find_sample_axis(source: Source, frame: pd.DataFrame, samples: pd.Index) ->
     return "rows" if in_rows > in_columns else "columns"
 
 
-def check_samples_against_sheet(
+def check_and_flag_listed_samples(
     file: str, present: pd.Index, listed: pd.Index, only_listed: bool
 ) -> Array:
     """Compare the samples in a file with those in the sheet, and return a mask of the listed ones.
@@ -357,22 +369,23 @@ def check_samples_against_sheet(
         unused = f" (which has the unmatched {quote_examples(absent)})" if len(absent) else ""
         raise UnmatchedSamplesError.with_candidate_names(
             f"{file}: the samples {quote_examples(unknown)} are missing from the sample "
-            f"sheet{unused}; add them to it, or leave them out with {option('only_listed', True)}",
+            f"sheet{unused}; add them to it, or leave them out with "
+            f"{option('only_listed', True)}",
             [present],
         )
     if len(unknown):
-        note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")
+        log_note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")
     if len(absent):
         warn(f"{file} lacks {len(absent)} samples of the sheet: {quote_examples(absent)}")
     return is_listed
 
 
-def load_npy_array(source: Source) -> Array:
+def load_npy_array(source: FileSource) -> Array:
     """Return the array in a `.npy` file, memory-mapped if it is a plain file."""
     try:
         if source.path.is_file() and not source.is_compressed:
             return np.load(source.path, mmap_mode="r", allow_pickle=False)
-        with source.open() as (file, _):
+        with source.open_decompressed_and_raw() as (file, _):
             return np.load(io.BytesIO(file.read()), allow_pickle=False)
     except ValueError as error:
         raise source.make_error(
@@ -381,7 +394,7 @@ def load_npy_array(source: Source) -> Array:
 
 
 def _read_npy_matrix(
-    source: Source, samples: pd.Index | None, samples_in: str | None
+    source: FileSource, samples: pd.Index | None, samples_in: str | None
 ) -> pd.DataFrame:
     """Read a `.npy` file as samples × hypotheses, with the `samples` as its names in order."""
     array = load_npy_array(source)
@@ -389,7 +402,7 @@ def _read_npy_matrix(
         first_matrix = array
         if array.ndim == 3:  # one matrix for each subject, along the first axis or the last
             first_matrix = array[0] if array.shape[1] == array.shape[2] else array[..., 0]
-        if has_symmetric_corner(first_matrix):
+        if is_top_left_corner_symmetric(first_matrix):
             raise source.make_error(f"this holds {SYMMETRIC_MATRIX_MESSAGE}")
     if array.ndim != 2 or array.dtype.kind not in "fiub":
         raise source.make_error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
@@ -403,5 +416,5 @@ def _read_npy_matrix(
     if samples is not None and len(samples) != len(array):
         raise source.make_error(f"the shape {array.shape} does not fit the {len(samples)} samples")
     if samples is not None:
-        note(f"{source.name} has no names: its samples are taken in the order of the sheet")
+        log_note(f"{source.name} has no names: its samples are taken in the order of the sheet")
     return pd.DataFrame(array, index=samples, copy=False)

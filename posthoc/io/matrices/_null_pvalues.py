@@ -5,14 +5,14 @@ from typing import Any
 import pandas as pd
 
 from posthoc._column_names import to_unicode_nfc
-from posthoc.io._files import InMemorySource, Source
+from posthoc.io._files import FileSource, InMemorySource
 from posthoc.io.matrices._matrices import load_npy_array
 from posthoc.io.text._decoding import ReadOptions
 from posthoc.io.text._numbers import MISSING_MARKERS, is_number
-from posthoc.io.text._table import open_table
+from posthoc.io.text._table import open_table_reader
 
 
-def read_null_pvalues(source: Source, format: ReadOptions) -> Any:
+def read_null_pvalues_or_statistics(source: FileSource, format: ReadOptions) -> Any:
     """Read a matrix of permuted p-values or statistics, without transposing it.
 
     A `.npy` file gives an array, memory-mapped if possible, and a table gives a DataFrame with
@@ -22,14 +22,16 @@ def read_null_pvalues(source: Source, format: ReadOptions) -> Any:
         return source.content
     if source.start.startswith(b"\x93NUMPY"):
         return load_npy_array(source)
-    if source.suffix == ".npz":
+    if source.format_suffix == ".npz":
         raise source.make_error("this is an archive of arrays; save the one matrix with numpy.save")
-    table = open_table(source, format)
+    table = open_table_reader(source, format)
     has_header = not _look_like_measurements(table.header[1:] or table.header)
     if not has_header:
         table.treat_header_as_data()
     # Row numbers and numeric names are whole numbers, which statistics and p-values are not.
-    has_names = len(table.header) > 1 and not _look_like_measurements(table.first_cells(0))
+    has_names = len(table.header) > 1 and not _look_like_measurements(
+        table.first_cells_of_column(0)
+    )
     columns = list(range(has_names, len(table.header)))
     parsed = table.read_columns([0] if has_names else [], columns)
     index = list(map(to_unicode_nfc, parsed.text[0])) if has_names else None

@@ -7,10 +7,10 @@ import pandas as pd
 
 from posthoc import _programs as known
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc.io.matrices._sample_names import group_intensity_columns_by_kind
 from posthoc.io.text import _columns
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 
 _PROTEIN_ID_KEYS = (
     "proteingroup proteinids majorityproteinids".split()
@@ -20,15 +20,15 @@ _NON_SAMPLE_KEYS = "nsequences nproteotypicsequences".split()  # DIA-NN's column
 _DECOY_OR_CONTAMINANT_PREFIX = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")
 
 
-def read_protein_table(
-    table: Table, header: list[str], samples: set[str]
+def read_if_protein_table(
+    table: TableReader, header: list[str], samples: set[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     """Read a protein table of MaxQuant or DIA-NN, or return None for any other table.
 
     Return the intensities (proteins × samples), and a frame of the proteins' other names. Decoys
     and contaminants are left out. `header` is the table's header with the sample names put in.
     """
-    id_column = _columns.find_column_by_keys(table, _PROTEIN_ID_KEYS)
+    id_column = _columns.find_column_by_normalised_headings(table, _PROTEIN_ID_KEYS)
     if id_column is None or not (data_columns := _find_intensity_columns(table, header, samples)):
         return None
     flag_columns = [
@@ -46,7 +46,7 @@ def read_protein_table(
     for cells in parsed.text[1 + len(annotation_columns) :]:
         is_excluded |= cells == "+"
     if is_excluded.any():
-        note(
+        log_note(
             f"{table.source.name}: {is_excluded.sum():,} decoys, contaminants and proteins known "
             "only by a site are left out"
         )
@@ -58,7 +58,7 @@ def read_protein_table(
     return values, pd.DataFrame(annotations, labels)
 
 
-def _find_intensity_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:
+def _find_intensity_columns(table: TableReader, header: list[str], samples: set[str]) -> list[int]:
     """Return the positions of the columns that hold the samples' intensities.
 
     `header` is the table's header, with the columns of `samples` renamed to those names. Every
@@ -94,7 +94,7 @@ def _find_intensity_columns(table: Table, header: list[str], samples: set[str]) 
                 *known.NUMERIC_ANNOTATION_KEYS,
                 "id",
             )
-            and not table.holds_text(j)
-            and table.holds_numbers(j)
+            and not table.column_is_mostly_text(j)
+            and table.column_has_any_number(j)
         )
     ]

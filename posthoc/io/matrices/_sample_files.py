@@ -8,12 +8,12 @@ import pandas as pd
 
 from posthoc import _programs as known
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc._types import Array
-from posthoc.io._files import Source
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io._files import FileSource
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 from posthoc.io.text._numbers import is_number
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 
 _QUANTIFIER_FILE_NAMES = ("quant.sf", "quant.sf.gz", "abundance.tsv", "abundance.tsv.gz")
 # The keys of the counts, the abundances and the effective lengths, in salmon, kallisto and RSEM.
@@ -39,13 +39,13 @@ class PerSampleFileValues:
     are_transcripts: bool
 
 
-def expand_quantifier_folders(paths: list[Path]) -> list[Path]:
+def replace_folders_with_abundance_files(paths: list[Path]) -> list[Path]:
     """Replace each output folder of salmon or kallisto among `paths` by its table of abundances.
 
     A folder of such folders is replaced by all their tables. Other paths stay as they are.
     """
 
-    def find_quantifier_file(folder: Path) -> list[Path]:
+    def list_abundance_files(folder: Path) -> list[Path]:
         """Return a list of the folder's quant.sf or abundance.tsv, or [] if it has neither."""
         return [folder / name for name in _QUANTIFIER_FILE_NAMES if (folder / name).is_file()][:1]
 
@@ -55,16 +55,16 @@ def expand_quantifier_folders(paths: list[Path]) -> list[Path]:
             (
                 file
                 for subfolder in sorted(path.iterdir())
-                for file in find_quantifier_file(subfolder)
+                for file in list_abundance_files(subfolder)
             )
             if path.is_dir()
             else ()
         )
-        files += find_quantifier_file(path) or list(in_subfolders) or [path]
+        files += list_abundance_files(path) or list(in_subfolders) or [path]
     return files
 
 
-def read_sample_files(paths: list[Path], format: ReadOptions) -> PerSampleFileValues:
+def read_per_sample_count_files(paths: list[Path], format: ReadOptions) -> PerSampleFileValues:
     """Read one file of counts per sample, and return the values stacked in the order of `paths`.
 
     Refuse files that differ in their columns or their rows. Of STAR's three columns of counts, the
@@ -100,7 +100,7 @@ def _choose_strand_column(totals: Array) -> int:
     """
     best = 1 + int(totals[1:].argmax())
     column = best if totals[best] > _MIN_STRANDED_SHARE * totals[1:].sum() else 0
-    note(f"STAR's {('unstranded', 'forward', 'reverse')[column]} counts are taken")
+    log_note(f"STAR's {('unstranded', 'forward', 'reverse')[column]} counts are taken")
     return column
 
 
@@ -110,7 +110,7 @@ def _read_one_sample_file(path: Path, format: ReadOptions) -> pd.DataFrame:
     The columns are the counts, abundances and lengths of salmon, kallisto or RSEM; or STAR's
     unstranded, forward and reverse counts; or a single column of counts. Summary rows are dropped.
     """
-    table = Table(DecodedText(Source(path), format), format.decimal)
+    table = TableReader(DecodedTextReader(FileSource(path), format), format.decimal)
     if len(table.header) > 1 and all(map(is_number, table.header[1:])):
         table.treat_header_as_data()
     keys = list(map(normalise_column_name, table.header))
@@ -124,14 +124,14 @@ def _read_one_sample_file(path: Path, format: ReadOptions) -> pd.DataFrame:
     )
     if names is not None:
         columns = [keys.index(name) for name in names]
-    elif len(keys) == 4 and "N_unmapped" in table.first_cells(0):
+    elif len(keys) == 4 and "N_unmapped" in table.first_cells_of_column(0):
         names, columns = ["unstranded", "forward", "reverse"], [1, 2, 3]
     else:
         names = ["counts"]
         columns = [
             j
             for j in range(1, len(keys))
-            if not (keys[j] in known.NUMERIC_ANNOTATION_KEYS or table.holds_text(j))
+            if not (keys[j] in known.NUMERIC_ANNOTATION_KEYS or table.column_is_mostly_text(j))
         ]
         if len(columns) != 1:
             raise table.source.make_error(

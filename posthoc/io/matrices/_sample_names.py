@@ -7,9 +7,9 @@ from functools import partial
 import pandas as pd
 
 from posthoc._column_names import to_unicode_nfc
-from posthoc._errors import note
+from posthoc._errors import log_note
 from posthoc.io.matrices._sheets import match_files_to_samples
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 
 _RUN_FILE_SUFFIX = re.compile(r"\.(bam|sam|cram|raw|d|dia|mzml|wiff)$", re.I)
 # MaxQuant's columns of intensities, the best first. R turns their spaces into dots.
@@ -17,7 +17,7 @@ _INTENSITY_PREFIXES = ("LFQ intensity", "Reporter intensity corrected", "Intensi
 _MIN_NUMBERED_COLUMNS = 3  # a judgement: fewer could match the sheet's names by chance
 
 
-def rename_columns_to_samples(table: Table, samples: pd.Index | None) -> list[str]:
+def header_with_sample_names(table: TableReader, samples: pd.Index | None) -> list[str]:
     """Return the table's header, with each heading that stands for a sample replaced by its name.
 
     For example, "bam/s1.bam" and "LFQ intensity s1" become "s1". The table is not changed.
@@ -26,16 +26,16 @@ def rename_columns_to_samples(table: Table, samples: pd.Index | None) -> list[st
     if samples is None:
         return header
     for match in (
-        _match_by_file_name,
-        _match_by_intensity_prefix,
+        _match_headings_by_file_name,
+        _match_maxquant_headings_to_samples,
         _match_names_altered_by_r,
-        partial(_match_numbered_columns, listed=samples),
+        partial(_match_numbered_headings_to_samples, listed=samples),
     ):
         unmatched = samples.difference(header)
         renames = match([name for name in header if name not in samples], unmatched)
         if renames:
             heading, name = next(iter(renames.items()))
-            note(
+            log_note(
                 f"{table.source.name}: columns are matched to samples by name, as {heading!r} to "
                 f"{name!r}"
             )
@@ -43,13 +43,13 @@ def rename_columns_to_samples(table: Table, samples: pd.Index | None) -> list[st
     return header
 
 
-def _match_by_file_name(headings: list[str], samples: pd.Index) -> dict[str, str]:
+def _match_headings_by_file_name(headings: list[str], samples: pd.Index) -> dict[str, str]:
     """Map each heading that is a file's path, such as bam/s1.bam, to the sample it is named for."""
     paths = [name for name in headings if _RUN_FILE_SUFFIX.search(name)]
     return {p: n for p, n in zip(paths, match_files_to_samples(paths, samples), strict=True) if n}
 
 
-def _match_by_intensity_prefix(headings: list[str], samples: pd.Index) -> dict[str, str]:
+def _match_maxquant_headings_to_samples(headings: list[str], samples: pd.Index) -> dict[str, str]:
     """Map each heading of MaxQuant's, such as "LFQ intensity s1", to its sample."""
     for sample_by_column in group_intensity_columns_by_kind(headings):
         if matches := {
@@ -73,7 +73,7 @@ def _match_names_altered_by_r(headings: list[str], samples: pd.Index) -> dict[st
     return {name: altered[name] for name in headings if name in altered.index}
 
 
-def _match_numbered_columns(
+def _match_numbered_headings_to_samples(
     headings: list[str], unmatched: pd.Index, listed: pd.Index
 ) -> dict[str, str]:
     """Map the headings 1, 2, 3 to samples named like Sample1, Sample2, Sample3, or return {}.

@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 
 from posthoc._column_names import normalise_column_name, to_unicode_nfc
-from posthoc._errors import InputError, note, warn
+from posthoc._errors import InputError, log_note, warn
 from posthoc._programs import SAMPLE_ID_KEYS
 from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.io._files import Source
+from posthoc.io._files import FileSource
 from posthoc.io.matrices._designs import (
     is_fsgd,
     is_fsl_design,
     parse_fsgd_sheet,
+    parse_fsl_design_regressors,
     parse_headerless_matrix,
-    read_fsl_design_columns,
 )
 from posthoc.io.text import _columns
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 from posthoc.io.text._numbers import MISSING_LEVELS, is_number
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 
 # The heading of the row numbers in a sheet without names, whose rows follow the matrix's samples.
 POSITION_HEADING = "(position)"
@@ -101,38 +101,42 @@ def read_samples(
     )
 
 
-def open_sample_sheet(path: PathLike, format: ReadOptions, expected: Sequence[str | None]) -> Table:
+def open_sample_sheet(
+    path: PathLike, format: ReadOptions, expected: Sequence[str | None]
+) -> TableReader:
     """Open a sample sheet as a table, converting CLS, FSL, FSGD and GEO files to one.
 
     The `expected` headings help to tell which row is the header.
     """
     keys = {normalise_column_name(name) for name in expected if name} or set(SAMPLE_ID_KEYS)
-    text = DecodedText(Source(path), format)
-    if text.source.suffix == ".cls":
+    text = DecodedTextReader(FileSource(path), format)
+    if text.source.format_suffix == ".cls":
         text.replace_content(_convert_cls_to_tsv(text))
-        note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
+        log_note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
     elif is_fsl_design(text):
-        columns = read_fsl_design_columns(text)
+        columns = parse_fsl_design_regressors(text)
         text.replace_content(
             _format_as_tsv({POSITION_HEADING: range(1, len(columns["EV1"]) + 1), **columns})
         )
-        note(f"{text.source.name} has no names: it follows the order of the samples")
+        log_note(f"{text.source.name} has no names: it follows the order of the samples")
     elif is_fsgd(text):
         text.replace_content(_format_as_tsv(parse_fsgd_sheet(text)))
-    elif text.opening_text.startswith("!Series_"):
+    elif text.first_block_of_lines.startswith("!Series_"):
         text.replace_content(_convert_geo_samples_to_tsv(text))
-    table = Table(
+    table = TableReader(
         text,
         format.decimal,
         is_header=lambda names: not keys.isdisjoint(map(normalise_column_name, names)),
     )
     if _lacks_header(table):
-        note(f"{text.source.name} has no header, so its columns are numbered from 1")
+        log_note(f"{text.source.name} has no header, so its columns are numbered from 1")
         table.treat_header_as_data()
     return table
 
 
-def read_design(path: PathLike, format: ReadOptions, sample_column: str | None) -> pd.DataFrame:
+def read_design_matrix_or_sheet(
+    path: PathLike, format: ReadOptions, sample_column: str | None
+) -> pd.DataFrame:
     """Read a design matrix or a sample sheet, converting every numeric column to floats.
 
     The column of sample names stays text. FSL's and PALM's files have no headings, and get the
@@ -140,15 +144,16 @@ def read_design(path: PathLike, format: ReadOptions, sample_column: str | None) 
     """
     if (
         Path(path).is_file()
-        and (matrix := parse_headerless_matrix(DecodedText(Source(path), format))) is not None
+        and (matrix := parse_headerless_matrix(DecodedTextReader(FileSource(path), format)))
+        is not None
     ):
         return pd.DataFrame(matrix, columns=[f"EV{k + 1}" for k in range(matrix.shape[1])])
     table = open_sample_sheet(path, format, [])
     all_columns = range(len(table.header))
-    name_column = _columns.find_column_by_keys(
+    name_column = _columns.find_column_by_normalised_headings(
         table, [normalise_column_name(sample_column or POSITION_HEADING), "", *SAMPLE_ID_KEYS[:-1]]
     )
-    numeric = [j for j in all_columns if j != name_column and table.holds_numbers(j)]
+    numeric = [j for j in all_columns if j != name_column and table.column_has_any_number(j)]
     parsed = table.read_columns(all_columns, numeric)
     columns = dict(zip(all_columns, parsed.text, strict=True))
     columns |= dict(zip(numeric, parsed.numbers.T, strict=True))
@@ -156,7 +161,7 @@ def read_design(path: PathLike, format: ReadOptions, sample_column: str | None) 
     return sheet.drop(columns=POSITION_HEADING, errors="ignore").rename(columns={"": "sample"})
 
 
-def _lacks_header(table: Table) -> bool:
+def _lacks_header(table: TableReader) -> bool:
     """Return whether the table's first row looks like data and not like headings.
 
     It does if a cell recurs lower in its column, or is a number above numbers. An empty cell, or a
@@ -169,26 +174,29 @@ def _lacks_header(table: Table) -> bool:
     ):
         return False
     return any(
-        name in table.first_cells(j) or (is_number(name) and table.holds_numbers(j))
+        name in table.first_cells_of_column(j)
+        or (is_number(name) and table.column_has_any_number(j))
         for j, name in enumerate(table.header)
     )
 
 
-def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int:
+def _find_sample_name_column(table: TableReader, design_columns: Sequence[int]) -> int:
     """Guess which column of the sheet holds the sample names, and return its position.
 
     `design_columns` are the positions of the columns that the model uses.
     """
     if table.header[0] == "" and not _columns.are_row_numbers(
-        table.first_cells(0), table.estimate_rows()
+        table.first_cells_of_column(0), table.estimate_row_count()
     ):
         return 0
-    if (headed_as_samples := _columns.find_column_by_keys(table, SAMPLE_ID_KEYS)) is not None:
+    if (
+        headed_as_samples := _columns.find_column_by_normalised_headings(table, SAMPLE_ID_KEYS)
+    ) is not None:
         return headed_as_samples
     # The first column serves, unless the design uses it or the sheet has no header. Then the first
     # column without repeats does.
     is_distinct = [
-        len(set(table.first_cells(j))) == len(table.first_cells(j))
+        len(set(table.first_cells_of_column(j))) == len(table.first_cells_of_column(j))
         for j in range(len(table.header))
     ]
     return (
@@ -199,7 +207,10 @@ def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int
 
 
 def read_sample_sheet_from_table(
-    table: Table, sample_column: str | None, numeric: Sequence[int], design: Sequence[int] = ()
+    table: TableReader,
+    sample_column: str | None,
+    numeric: Sequence[int],
+    design: Sequence[int] = (),
 ) -> pd.DataFrame:
     """Return the sample sheet in a table, indexed by sample name.
 
@@ -234,7 +245,7 @@ def read_sample_sheet_from_table(
     sheet = pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(table.header, axis=1)
     if not index.is_unique:
         sheet = sheet[~index.duplicated()]
-        note(
+        log_note(
             f"{table.source.name}: {len(index):,} rows, such as lanes, describe {len(sheet):,} "
             "samples"
         )
@@ -249,7 +260,7 @@ def _format_as_tsv(columns: dict[str, Any] | pd.DataFrame) -> str:
     return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 
-def _convert_cls_to_tsv(text: DecodedText) -> str:
+def _convert_cls_to_tsv(text: DecodedTextReader) -> str:
     """Return a CLS file as a tab-separated sheet.
 
     Such a file gives each sample of the matrix, in order, a class or some numbers.
@@ -296,7 +307,7 @@ def _convert_cls_to_tsv(text: DecodedText) -> str:
     return _format_as_tsv({POSITION_HEADING: range(1, len(labels) + 1), "class": labels})
 
 
-def _convert_geo_samples_to_tsv(text: DecodedText) -> str:
+def _convert_geo_samples_to_tsv(text: DecodedTextReader) -> str:
     """Return the samples of a GEO series matrix as a tab-separated sheet.
 
     Each "name: value" characteristic becomes a column.

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import InputError, import_optional, note, quote_examples
+from posthoc._errors import InputError, import_optional_module, log_note, quote_examples
 from posthoc._remedies import option
-from posthoc.io._files import Source
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io._files import FileSource
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 from posthoc.samples import Matrix, as_matrix, gene_name_columns, may_be_counts
 
 _MTX_FILE_NAME = re.compile(r"(.*?)(matrix)?\.mtx(\.\w+)?", re.I)
@@ -41,7 +41,7 @@ def read_single_cell_matrix(path: Path, layer: str | None) -> Matrix:
 
 def _read_anndata(path: Path, layer: str | None) -> Matrix:
     """Read cells × genes from an .h5ad file: its X, or the named layer, which may be "raw"."""
-    anndata = import_optional("anndata", "cells")
+    anndata = import_optional_module("anndata", "cells")
     try:
         with warnings.catch_warnings(action="ignore"):  # of repeated names and old layouts
             cells = anndata.read_h5ad(path)
@@ -62,9 +62,9 @@ def _read_anndata(path: Path, layer: str | None) -> Matrix:
             f"{quote_examples(layer_names, 10) or 'it has none'}"
         )
     elif layer_names:
-        note(
-            f"{path}: X is read; {option('layer')} can choose {quote_examples(layer_names, 10)} "
-            "instead"
+        log_note(
+            f"{path}: X is read; {option('layer')} can choose "
+            f"{quote_examples(layer_names, 10)} instead"
         )
     matrix = _attach_cell_and_gene_names(path, as_matrix(data), cells.obs_names, genes, cells.obs)
     unread_count_layers = find_layers_with_counts(cells) if layer is None else ()
@@ -94,11 +94,11 @@ def _read_matrix_market(path: Path) -> Matrix:
             )
         path = matrix_files[0]
     genes, cells = (
-        _read_names_beside_matrix(path, stems) for stems in (("features", "genes"), ("barcodes",))
+        _read_features_or_barcodes(path, stems) for stems in (("features", "genes"), ("barcodes",))
     )
-    source = Source(path)
+    source = FileSource(path)
     try:
-        with source.open() as (file, _):
+        with source.open_decompressed_and_raw() as (file, _):
             data = mmread(file if source.is_compressed or not path.is_file() else path)
     except InputError:
         raise
@@ -118,14 +118,14 @@ def _read_matrix_market(path: Path) -> Matrix:
     if genes.shape[1] > 2 and 0 < (
         is_gene := genes[2].map(normalise_column_name) == "geneexpression"
     ).sum() < len(genes):
-        note(f"{path}: {(~is_gene).sum():,} features that are not gene expression are left out")
+        log_note(f"{path}: {(~is_gene).sum():,} features that are not gene expression are left out")
         matrix, genes = as_matrix(matrix.data[:, np.flatnonzero(is_gene)]), genes[is_gene]
     return _attach_cell_and_gene_names(
         path, matrix, pd.Index(cells[0], name=None), pd.Index(genes[0]).rename(None), None
     )
 
 
-def _read_names_beside_matrix(matrix_path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
+def _read_features_or_barcodes(matrix_path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
     """Read the headerless table of features or barcodes in the folder of a .mtx file.
 
     `stems` are the file names to try, such as "features" and "genes". A file with the same prefix
@@ -135,7 +135,7 @@ def _read_names_beside_matrix(matrix_path: Path, stems: tuple[str, ...]) -> pd.D
     for pattern in (f"{prefix}{stem}.t*" for prefix in (start, "") for stem in stems):
         for file in sorted(matrix_path.parent.glob(pattern))[:1]:
             text = io.StringIO(
-                "".join(DecodedText(Source(file), ReadOptions()).iterate_line_blocks())
+                "".join(DecodedTextReader(FileSource(file), ReadOptions()).iterate_line_blocks())
             )
             try:
                 return pd.read_csv(text, sep="\t", header=None, dtype=str, keep_default_na=False)

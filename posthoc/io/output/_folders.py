@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from posthoc._errors import InputError, note, quote_examples
+from posthoc._errors import InputError, log_note, quote_examples
 from posthoc.io._files import resolve_symlinks
 
 # A function that lists the files in a folder that posthoc wrote, and that nobody has edited since.
@@ -36,23 +36,23 @@ def write_folder_atomically(
         raise InputError(f"{path}: the output would replace {endangered[0]}; name another folder")
     with _translate_write_errors(path):
         _clean_up_after_killed_runs(target, list_our_files)
-    _check_replaceable(path, list_our_files)
+    _check_output_folder_replaceable(path, list_our_files)
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     old = draft.with_suffix(".old")
     try:
         with _translate_write_errors(path):
             draft.mkdir()
-            _copy_permissions(
+            _copy_permissions_to_draft(
                 draft, target
             )  # at once, so that private results are never open to all
         with _try_locking_folder(draft):
             yield draft
             # Files may have been added while the draft was being filled.
-            _check_replaceable(path, list_our_files)
+            _check_output_folder_replaceable(path, list_our_files)
             with _translate_write_errors(path):
                 if target.exists():
                     if any(target.iterdir()):
-                        note(f"the earlier results in {path} are replaced")
+                        log_note(f"the earlier results in {path} are replaced")
                     target.rename(old)
                 draft.rename(target)
     finally:
@@ -63,7 +63,7 @@ def write_folder_atomically(
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _copy_permissions(draft: Path, target: Path) -> None:
+def _copy_permissions_to_draft(draft: Path, target: Path) -> None:
     """Give the draft the group and the permissions of the target, if that exists."""
     if not target.exists():
         return
@@ -142,7 +142,7 @@ def _list_foreign_entries(folder: Path, list_our_files: FileLister) -> list[str]
     return foreign
 
 
-def _check_replaceable(path: Path, list_our_files: FileLister) -> None:
+def _check_output_folder_replaceable(path: Path, list_our_files: FileLister) -> None:
     """Refuse an existing output that is a file, is read-only, or holds files that would be lost."""
     if not path.exists():
         return

@@ -13,7 +13,7 @@ from scipy import special
 from posthoc import _programs as known
 from posthoc._checks import check_count
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import InputError, note, quote_examples, suppress_messages, warn
+from posthoc._errors import InputError, log_note, quote_examples, suppress_messages, warn
 from posthoc._remedies import OptionMention, option, options_in_message
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import (
@@ -23,38 +23,43 @@ from posthoc.hypotheses import (
     ERRORS_KEY,
     ORIGIN_KEY,
     Caveats,
-    ReportedColumns,
+    StandardErrorSourceColumns,
     UncopiedAttrsEntry,
     are_row_numbers,
     caveats_from_records,
     caveats_to_records,
     counts_up_from_zero_or_one,
-    infer_test_from_columns,
+    infer_program_from_headings,
     merge_caveats,
     repeat_caveat_warnings,
     warn_as_interpretation_caveat,
     warn_if_filtered_by_effect,
     warn_if_only_significant_rows,
-    warn_if_rounded,
+    warn_if_pvalues_rounded,
 )
-from posthoc.io._files import Source, as_source
+from posthoc.io._files import FileSource, as_source
 from posthoc.io.results._scales import (
     convert_ratios_to_log_effects,
     convert_to_raw_pvalues,
     infer_pvalue_scale,
 )
 from posthoc.io.text import _columns
-from posthoc.io.text._damage import warn_of_damaged_names
+from posthoc.io.text._damage import warn_of_spreadsheet_artefacts
 from posthoc.io.text._decoding import ReadOptions
 from posthoc.io.text._numbers import is_number, parse_number
-from posthoc.io.text._table import InMemoryTable, ParsedColumns, Table, open_table
+from posthoc.io.text._table import (
+    DataFrameTableReader,
+    ParsedColumns,
+    TableReader,
+    open_table_reader,
+)
 
 MEANS_KEY, ANNOTATIONS_KEY = "means", "annotations"  # in the `attrs` of a table of results
 _PSEUDOREPLICATION_WARNING = (
     "scanpy and Seurat test each cell as an independent sample. Cells of one donor are not, so "
     "differences between donors count as discoveries; to compare conditions, give the counts to "
-    f"analyze with {option('pseudobulk')}. Clusters that were made from the same data differ by "
-    "construction, so no bound holds for their markers"
+    f"analyze with {option('pseudobulk')}. Clusters that were made from the same data "
+    "differ by construction, so no bound holds for their markers"
 )
 _MAX_SPREADSHEET_ROWS = 1 << 20  # the most that an Excel sheet holds
 # A table without a header is DESeq2's if its columns agree in more than this share of the rows.
@@ -64,7 +69,7 @@ _MAX_TESTS = 100_000_000  # each absent test takes memory like a row
 
 
 @dataclass(frozen=True)
-class ChosenColumns:
+class ResultColumnPositions:
     """The positions of a result table's columns of p-values, effects and names."""
 
     p: int
@@ -74,7 +79,9 @@ class ChosenColumns:
     fallback_id: int | None = None  # names the rows if `ids` turns out only to number them
 
 
-def open_result_table(path: PathLike | Source, format: ReadOptions, p_column: str | None) -> Table:
+def open_result_table(
+    path: PathLike | FileSource, format: ReadOptions, p_column: str | None
+) -> TableReader:
     """Open a table of test results, and name its columns if it has no header."""
 
     def is_header(names: list[str]) -> bool:
@@ -83,18 +90,18 @@ def open_result_table(path: PathLike | Source, format: ReadOptions, p_column: st
             return _columns.has_pvalue_heading(names)
         return normalise_column_name(p_column) in map(normalise_column_name, names)
 
-    table = open_table(as_source(path), format, is_header=is_header)
+    table = open_table_reader(as_source(path), format, is_header=is_header)
     header_is_data = any(is_number(name) and not name.isdigit() for name in table.header)
     if (
         header_is_data
-        and not isinstance(table, InMemoryTable)
+        and not isinstance(table, DataFrameTableReader)
         and not _columns.has_pvalue_heading(table.header)
     ):
         _name_headerless_columns(table, p_column)
     return table
 
 
-def _name_headerless_columns(table: Table, p_column: str | None) -> None:
+def _name_headerless_columns(table: TableReader, p_column: str | None) -> None:
     """Give headings to a result table that has no header, or refuse it.
 
     If the user gave `p_column`, the columns are numbered from 1. Otherwise the table must be
@@ -103,17 +110,20 @@ def _name_headerless_columns(table: Table, p_column: str | None) -> None:
     """
     table.treat_header_as_data()
     if p_column is not None:
-        note(f"{table.source.name} has no header, so its columns are numbered from 1")
+        log_note(f"{table.source.name} has no header, so its columns are numbered from 1")
         return
     if len(table.header) == len(known.GALAXY_DESEQ2_HEADER):
-        cells = [[parse_number(cell, ".") for cell in table.first_cells(j)] for j in (2, 3, 4, 5)]
+        cells = [
+            [parse_number(cell, ".") for cell in table.first_cells_of_column(j)]
+            for j in (2, 3, 4, 5)
+        ]
         effect, error, z, p = np.array(cells, float)
         with np.errstate(all="ignore"):
             is_consistent = np.isclose(effect / error, z, 0.01, 0.01) & np.isclose(
                 2 * special.ndtr(-abs(z)), p, 0.05, 1e-4
             )
         if is_consistent.any() and is_consistent[~np.isnan(p)].mean() > _MIN_CONSISTENT_SHARE:
-            note(f"{table.source.name} has no header, and its columns are DESeq2's from Galaxy")
+            log_note(f"{table.source.name} has no header, and its columns are DESeq2's from Galaxy")
             table.header = list(known.GALAXY_DESEQ2_HEADER)
             return
     raise table.source.make_error(
@@ -186,7 +196,7 @@ def read_results(
     """
     table = open_result_table(path, ReadOptions(encoding, decimal, sheet), p_column)
     chosen = choose_result_columns(table, id_column, p_column, effect_column, p_scale, where or ())
-    return read_results_from_table(
+    return read_results_and_row_mask(
         table, chosen, where or {}, n_tests, progress=progress, with_errors=True
     )[0]
 
@@ -238,19 +248,21 @@ def read_pvalues(path: PathLike, **options: Unpack[_ReadResultsKeywords]) -> pd.
 
 
 def choose_result_columns(
-    table: Table,
+    table: TableReader,
     id_column: str | None,
     p_column: str | None,
     effect_column: str | None,
     p_scale: str | None,
     filters: Iterable[str] = (),
-) -> ChosenColumns:
+) -> ResultColumnPositions:
     """Choose the columns that hold the p-values, the effects and the names.
 
     The user's headings are taken where given. The columns in `filters` select rows, so they are
     avoided as the rows' names. A row of units under the header is skipped from here on.
     """
-    if isinstance(table, InMemoryTable) and "pvalue" in table.frame:  # as `read_results` calls it
+    if (
+        isinstance(table, DataFrameTableReader) and "pvalue" in table.frame
+    ):  # as `read_results` calls it
         p_column = p_column or "pvalue"
     p = _columns.find_pvalue_column(table, p_column)
     _columns.skip_row_of_units(table, p)
@@ -260,7 +272,7 @@ def choose_result_columns(
     # Without names, a variant is named by its chromosome and position.
     if ids == [None]:
         ids = [
-            _columns.find_column_by_keys(table, keys)
+            _columns.find_column_by_normalised_headings(table, keys)
             for keys in (known.CHROMOSOME_KEYS, known.POSITION_KEYS)
         ]
     id_columns = [] if None in ids else [j for j in ids if j is not None]
@@ -271,13 +283,13 @@ def choose_result_columns(
     ):
         text_column = _columns.find_column_of_distinct_words(table, (p, effect, *filter_columns))
     if not id_columns and text_column is not None:
-        return ChosenColumns(p, effect, [text_column], p_scale)
-    return ChosenColumns(p, effect, id_columns, p_scale, text_column)
+        return ResultColumnPositions(p, effect, [text_column], p_scale)
+    return ResultColumnPositions(p, effect, id_columns, p_scale, text_column)
 
 
-def read_results_from_table(
-    table: Table,
-    chosen: ChosenColumns,
+def read_results_and_row_mask(
+    table: TableReader,
+    chosen: ResultColumnPositions,
     where: Mapping[str, str],
     n_tests: int | None,
     place: tuple[int | None, int] | None = None,
@@ -290,12 +302,12 @@ def read_results_from_table(
     `place` holds the positions of a chromosome column (or None) and a position column to read too.
     `with_errors` attaches the table's standard errors or statistics, and its means.
     """
-    return ParsedResultTable(
+    return CachedResultReader(
         table, chosen, where, n_tests, place, progress, with_errors
-    ).select_and_check_results(where)
+    ).selected_results_and_row_mask(where)
 
 
-class ParsedResultTable:
+class CachedResultReader:
     """A result table that is read once, and then gives the results of any selection of its rows.
 
     `filters` names the columns by which rows may be selected. `n_tests` is the number of tests
@@ -306,8 +318,8 @@ class ParsedResultTable:
 
     def __init__(
         self,
-        table: Table,
-        chosen: ChosenColumns,
+        table: TableReader,
+        chosen: ResultColumnPositions,
         filters: Iterable[str],
         n_tests: int | None,
         place: tuple[int | None, int] | None,
@@ -320,7 +332,7 @@ class ParsedResultTable:
         self._table, self._chosen_columns, self._n_tests = table, chosen, n_tests
         self._filter_columns = {name: table.find_column(name, option("where")) for name in filters}
         # A column of model terms is checked for mixed tests, unless it has another use.
-        term = _columns.find_column_by_keys(table, known.TERM_COLUMNS)
+        term = _columns.find_column_by_normalised_headings(table, known.TERM_COLUMNS)
         self._term_column = (
             None if term in (*self._filter_columns.values(), *chosen.ids, chosen.p) else term
         )
@@ -341,7 +353,9 @@ class ParsedResultTable:
         numbers = [j for j in (chosen.p, chosen.effect, self._position_column) if j is not None]
         optional = [*self._adjusted_columns, *(self._error_columns or {}).values()]
         self._means_column = (
-            _columns.find_column_by_keys(table, known.MEAN_EXPRESSION_KEYS) if with_errors else None
+            _columns.find_column_by_normalised_headings(table, known.MEAN_EXPRESSION_KEYS)
+            if with_errors
+            else None
         )
         optional += [] if self._means_column is None else [self._means_column]
         levels = [j for j in (self._chromosome_column, self._term_column) if j is not None]
@@ -363,7 +377,7 @@ class ParsedResultTable:
         )
         self._cells = dict(zip(text, parsed.text, strict=True))
         self._numbers = dict(zip([*numbers, *optional], parsed.numbers.T, strict=True))
-        self._row_labels = _make_row_labels(table, chosen, parsed)
+        self._row_labels = _make_hypothesis_labels(table, chosen, parsed)
         # Only the whole column tells Entrez ids from row numbers, since the first are as dense.
         if spare and (
             are_row_numbers(self._row_labels) or counts_up_from_zero_or_one(self._row_labels)
@@ -417,7 +431,7 @@ class ParsedResultTable:
         """Return `where` with each column's position as its key, and each value as text."""
         return {self._filter_columns[name]: str(value) for name, value in where.items()}
 
-    def select_and_check_results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
+    def selected_results_and_row_mask(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
         """Return the results of the rows that match `where` as a frame, and a mask of those rows.
 
         The frame is like that of `read_results`. Signs of trouble, such as rounded p-values or a
@@ -448,19 +462,19 @@ class ParsedResultTable:
         plurals = {"pvalue": "p-values", "effect": "effects", "id": "names"}
         scale = "" if self._scale == "raw" else f" (as {self._scale})"
         described = headings | {"pvalue": headings["pvalue"] + scale}
-        note(
+        log_note(
             f"{table.source.name}: "
             + ", ".join(f"{plurals[k]} from {v}" for k, v in described.items())
         )
         # Many repeated names suggest that several contrasts are stacked in the table.
         is_one_contrast = _check_names_and_count_repeats(table, labels) < len(labels) / 4
-        earlier_attrs = table.frame.attrs if isinstance(table, InMemoryTable) else {}
+        earlier_attrs = table.frame.attrs if isinstance(table, DataFrameTableReader) else {}
         frame = pd.DataFrame(columns, index=labels, copy=False)
         caveats = self._caveats + self._reissue_stored_caveats(earlier_attrs)
         # A frame that `read_results` returned, with all its rows, has been through these checks.
         is_checked = earlier_attrs.get(CHECKED_ROWS_KEY) == len(p)
         if self._scale == "raw" and not is_checked:
-            caveats += warn_if_rounded(table.source.name, p)
+            caveats += warn_if_pvalues_rounded(table.source.name, p)
         if self._n_tests is None:
             adjusted = {header[j]: self._numbers[j][rows] for j in self._adjusted_columns}
             if not is_checked:
@@ -472,15 +486,15 @@ class ParsedResultTable:
                         table.source.name, p, columns["effect"]
                     )
                 caveats += filter_caveats
-        elif len(frame := _append_absent_tests(table, frame, self._n_tests)) > len(p):
+        elif len(frame := _pad_with_pvalues_of_one(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
-        if (test := infer_test_from_columns(header)) == "cells":
+        if (test := infer_program_from_headings(header)) == "cells":
             caveats += (warn_as_interpretation_caveat(_PSEUDOREPLICATION_WARNING),)
         if caveats:
             frame.attrs[CAVEATS_KEY] = caveats_to_records(merge_caveats(caveats))
         frame.attrs["columns"], frame.attrs[CHECKED_ROWS_KEY] = headings, len(frame)
         if self._error_columns is not None:
-            frame.attrs[ERRORS_KEY] = self._collect_standard_errors(
+            frame.attrs[ERRORS_KEY] = self._standard_error_attrs_entry(
                 self._error_columns, p, columns["effect"], rows
             )
         if self._means_column is not None:
@@ -524,7 +538,7 @@ class ParsedResultTable:
         repeat_caveat_warnings(caveats)
         return caveats
 
-    def _collect_standard_errors(
+    def _standard_error_attrs_entry(
         self, error_columns: dict[str, int], p: Array, effects: Array, rows: Array | slice
     ) -> UncopiedAttrsEntry:
         """Return these rows' standard errors or statistics, as an entry for the frame's `attrs`.
@@ -540,7 +554,7 @@ class ParsedResultTable:
             else _columns.describe_non_wald_test(self._table, self._chosen_columns.p)
         )
         refusal = test and f"the table's p-values are {test}, so they do not go with its effects"
-        reported = ReportedColumns(
+        reported = StandardErrorSourceColumns(
             p.copy(), effects.copy(), values.get("se"), values.get("t"), refusal
         )
         return UncopiedAttrsEntry.from_content(
@@ -549,7 +563,7 @@ class ParsedResultTable:
 
 
 def _mask_of_selected_rows(
-    table: Table,
+    table: TableReader,
     cells: dict[int, Array],
     filters: dict[int, str],
     term_column: int | None,
@@ -595,9 +609,11 @@ def _mask_of_selected_rows(
     return kept
 
 
-def _make_row_labels(table: Table, chosen: ChosenColumns, parsed: ParsedColumns) -> pd.Index:
+def _make_hypothesis_labels(
+    table: TableReader, chosen: ResultColumnPositions, parsed: ParsedColumns
+) -> pd.Index:
     """Return the rows' names: a frame's index, the id columns, or else numbers from 1."""
-    if isinstance(table, InMemoryTable) and chosen.ids in ([], [0] * table.has_index):
+    if isinstance(table, DataFrameTableReader) and chosen.ids in ([], [0] * table.has_index):
         return table.frame.index  # the user's own labels, which need not be text
     if not chosen.ids:
         return pd.Index(np.arange(1, len(parsed.lines) + 1).astype(str), dtype=object)
@@ -605,7 +621,7 @@ def _make_row_labels(table: Table, chosen: ChosenColumns, parsed: ParsedColumns)
     return pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
 
 
-def _check_names_and_count_repeats(table: Table, labels: pd.Index) -> int:
+def _check_names_and_count_repeats(table: TableReader, labels: pd.Index) -> int:
     """Report damaged and repeated names, and return how many rows repeat an earlier name.
 
     A table too long for a spreadsheet is not checked, and gives 0.
@@ -613,10 +629,10 @@ def _check_names_and_count_repeats(table: Table, labels: pd.Index) -> int:
     if len(labels) > _MAX_SPREADSHEET_ROWS:
         return 0
     if labels.inferred_type == "string":
-        warn_of_damaged_names(table.source, labels.to_numpy())
+        warn_of_spreadsheet_artefacts(table.source, labels.to_numpy())
     repeats = labels[labels.duplicated()]
     if len(repeats):
-        note(
+        log_note(
             f"{table.source.name}: {repeats.nunique():,} names repeat "
             f"({quote_examples(repeats.unique(), 2)}); each row is a hypothesis, and a set holds "
             "all the rows of its names"
@@ -624,7 +640,7 @@ def _check_names_and_count_repeats(table: Table, labels: pd.Index) -> int:
     return len(repeats)
 
 
-def _append_absent_tests(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
+def _pad_with_pvalues_of_one(table: TableReader, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
     """Append rows with p = 1 until the results have `n_tests` p-values."""
     m = int(frame["pvalue"].notna().sum())
     if n_tests < m:

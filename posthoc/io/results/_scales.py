@@ -6,13 +6,13 @@ import numpy as np
 
 from posthoc import _column_names
 from posthoc._checks import check_choice
-from posthoc._errors import note, warn
+from posthoc._errors import log_note, warn
 from posthoc._programs import PERSEUS_PVALUE_PATTERN
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.io.text import _columns
-from posthoc.io.text._table import ParsedColumns, Table
+from posthoc.io.text._table import ParsedColumns, TableReader
 
 _HUGE_EFFECT = 1e300  # beyond this is infinite: Cuffdiff writes the largest float for infinity
 # For each logarithmic scale of p-values: its base, and the sign of the stored values.
@@ -24,7 +24,7 @@ _LOG_SCALES = {
 
 
 def infer_pvalue_scale(
-    table: Table, column: int, values: Array, p_scale: str | None
+    table: TableReader, column: int, values: Array, p_scale: str | None
 ) -> tuple[str, Caveats]:
     """Return the name of the p-values' scale, such as "neg-log10", and any caveat about it.
 
@@ -41,7 +41,7 @@ def infer_pvalue_scale(
     scale = sign + {"2": "log2", "e": "ln"}.get(base, "log10")
     if (
         base
-        or _columns.recognise_program(table).log_scale
+        or _columns.recognise_program_from_headings(table).log_scale
         or re.search(PERSEUS_PVALUE_PATTERN, name)
     ):
         return scale, ()
@@ -53,7 +53,9 @@ def infer_pvalue_scale(
     return scale, (warn_and_return_caveat(message),)
 
 
-def convert_to_raw_pvalues(table: Table, column: int, parsed: ParsedColumns, scale: str) -> Array:
+def convert_to_raw_pvalues(
+    table: TableReader, column: int, parsed: ParsedColumns, scale: str
+) -> Array:
     """Convert the first numeric column of `parsed` from `scale` to raw p-values.
 
     Refuse values out of range, and warn of those given as limits, such as "<2e-16". `column` is the
@@ -83,7 +85,9 @@ def convert_to_raw_pvalues(table: Table, column: int, parsed: ParsedColumns, sca
     return base ** (-sign * values) if base else values
 
 
-def convert_ratios_to_log_effects(table: Table, column: int, values: Array) -> tuple[Array, str]:
+def convert_ratios_to_log_effects(
+    table: TableReader, column: int, values: Array
+) -> tuple[Array, str]:
     """Return the effects, with ratios converted to logarithms, and a label for them."""
     name = table.header[column]
     if (is_huge := np.abs(values) > _HUGE_EFFECT).any():
@@ -94,7 +98,7 @@ def convert_ratios_to_log_effects(table: Table, column: int, values: Array) -> t
     has_negatives = (values < 0).any()
     # A signed ratio is never between -1 and 1.
     if has_negatives and (np.abs(values) < 1).any():
-        note(f"{table.source.name}: {name!r} has both signs, so it is taken as already logged")
+        log_note(f"{table.source.name}: {name!r} has both signs, so it is taken as already logged")
         return values, name
     with np.errstate(divide="ignore"):  # some programs write a halving as -2
         logs = (np.log2 if base == "2" else np.log)(np.abs(values))

@@ -17,7 +17,7 @@ from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
 from posthoc._version import __version__
 from posthoc.hypotheses import check_saved_value
-from posthoc.io._files import Source, atomic_write
+from posthoc.io._files import FileSource, atomic_write
 
 FORMAT_VERSION = 6
 MAX_BYTES = 8 << 30
@@ -28,13 +28,13 @@ _COMPRESSION_SAMPLE_SIZE = 2048
 _MAX_COMPRESSED_SHARE = 0.85
 
 
-def is_posthoc_file(source: Source) -> bool:
+def is_posthoc_file(source: FileSource) -> bool:
     """Return whether this is a saved posthoc file, by its extension or its first zip member.
 
     A workbook is a zip archive too, but does not start with that member.
     """
     # In a zip archive, the first member's name starts at byte 30.
-    return source.suffix == ".posthoc" or source.start[30:39] == b"meta.json"
+    return source.format_suffix == ".posthoc" or source.start[30:39] == b"meta.json"
 
 
 def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any]) -> None:
@@ -68,13 +68,13 @@ def _is_worth_compressing(array: Array) -> bool:
     return len(zlib.compress(middle, 1)) < _MAX_COMPRESSED_SHARE * len(middle)
 
 
-class Archive:
+class ArchiveReader:
     """A reader of the arrays and JSON entries in a saved file.
 
     It checks the format's version, and each declared size before memory is allocated.
     """
 
-    def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
+    def __init__(self, source: FileSource, archive: zipfile.ZipFile) -> None:
         self._source, self._zip, self._prefix = source, archive, ""
         declared = sum(entry.file_size for entry in archive.infolist())
         if declared > MAX_BYTES or archive.getinfo("meta.json").file_size > _MAX_META_BYTES:
@@ -95,7 +95,7 @@ class Archive:
     def __contains__(self, name: str) -> bool:
         return self._prefix + name in self.meta["members"]
 
-    def with_prefix(self, prefix: str) -> "Archive":
+    def with_prefix(self, prefix: str) -> "ArchiveReader":
         """Return a view of the members whose names start with `prefix`, named without it."""
         part = copy.copy(self)
         part._prefix += prefix  # noqa: SLF001
@@ -130,13 +130,13 @@ class Archive:
 
 
 @contextmanager
-def open_archive(source: Source) -> Iterator[Archive]:
+def open_archive(source: FileSource) -> Iterator[ArchiveReader]:
     """Open a saved file, and turn any fault found in reading into one error that names it."""
     try:
-        with source.open() as (file, _):
+        with source.open_decompressed_and_raw() as (file, _):
             stream = io.BytesIO(file.read()) if source.is_compressed else file
             with zipfile.ZipFile(stream) as archive:
-                yield Archive(source, archive)
+                yield ArchiveReader(source, archive)
     except InputError:
         raise
     except (

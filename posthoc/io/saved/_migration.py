@@ -34,11 +34,11 @@ def upgrade_metadata(meta: Meta, members: SavedFileContents) -> Meta:
     if meta["version"] == 1:
         meta = _add_inferred_caveats(meta, members)
     if meta["version"] < 3:
-        return _add_guarantee_fields(meta)
-    return _upgrade_layout_names(meta) if meta["version"] == 3 else meta
+        return _add_calibration_and_test_kinds(meta)
+    return _upgrade_design_kind_names(meta) if meta["version"] == 3 else meta
 
 
-def _upgrade_layout_names(meta: Meta) -> Meta:
+def _upgrade_design_kind_names(meta: Meta) -> Meta:
     """Upgrade metadata from version 3 to 4, which renamed the kinds of design.
 
     For example, "even" became "similar groups".
@@ -48,11 +48,11 @@ def _upgrade_layout_names(meta: Meta) -> Meta:
         test, layout = meta["origin"]
         meta["origin"] = [test, _LAYOUTS_OF_VERSION_3.get(layout, layout)]
     for key in meta.keys() & {"parts", "contrasts"}:
-        meta[key] = list(map(_upgrade_layout_names, meta[key]))
+        meta[key] = list(map(_upgrade_design_kind_names, meta[key]))
     return meta
 
 
-def _add_guarantee_fields(meta: Meta) -> Meta:
+def _add_calibration_and_test_kinds(meta: Meta) -> Meta:
     """Add the kinds of calibration and of test, which files before version 3 do not record.
 
     They are inferred from the texts of the method and the assumption.
@@ -72,9 +72,11 @@ def _add_guarantee_fields(meta: Meta) -> Meta:
             test = "t"
     meta = meta | {"way": calibration_kind, "origin": [test], "claim": None, "among": None}
     if meta.get("estimate") is not None:
-        meta["estimate"] = _add_guarantee_fields(meta["estimate"])
+        meta["estimate"] = _add_calibration_and_test_kinds(meta["estimate"])
     return meta | (
-        {"parts": list(map(_add_guarantee_fields, meta["parts"]))} if "parts" in meta else {}
+        {"parts": list(map(_add_calibration_and_test_kinds, meta["parts"]))}
+        if "parts" in meta
+        else {}
     )
 
 

@@ -22,7 +22,7 @@ from posthoc.families import (
     unpack_split_effects,
 )
 from posthoc.hypotheses import MAX_HYPOTHESES
-from posthoc.io._files import Source
+from posthoc.io._files import FileSource
 from posthoc.io.saved._archive import open_archive, write_archive
 from posthoc.io.saved._migration import upgrade_metadata
 
@@ -95,10 +95,12 @@ def load(path: PathLike) -> ReferenceFamily | Any:
     >>> ph.load("fit.posthoc").bound(["ABL1"]).min_true
     1
     """
-    return load_from_source(Source(path))
+    return load_saved_bounds_or_template(FileSource(path))
 
 
-def load_from_source(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplate:
+def load_saved_bounds_or_template(
+    source: FileSource,
+) -> ReferenceFamily | EffectBounds | LearnedTemplate:
     """Read a saved family, bounds on effects or template from an open source, as `load` does."""
     with open_archive(source) as archive:
         meta = archive.meta

@@ -12,10 +12,10 @@ from typing import TypeAlias
 
 from posthoc import _programs as known
 from posthoc._checks import check_choice
-from posthoc._column_names import is_raw_pvalue_name, normalise_column_name, split_stem_and_contrast
-from posthoc._errors import InputError, note, quote_examples, warn
+from posthoc._column_names import is_raw_pvalue_name, normalise_column_name, stem_index_and_contrast
+from posthoc._errors import InputError, log_note, quote_examples, warn
 from posthoc._remedies import option
-from posthoc.io._files import Source
+from posthoc.io._files import FileSource
 from posthoc.io.text._columns import are_row_numbers
 from posthoc.io.text._numbers import MISSING_MARKERS, is_number
 from posthoc.io.text._sniffing import Row
@@ -59,9 +59,11 @@ class SetLayoutHints:
         )
 
 
-def extract_sets_from_rows(source: Source, rows: list[Row], hints: SetLayoutHints) -> SetEntries:
+def extract_sets_from_rows(
+    source: FileSource, rows: list[Row], hints: SetLayoutHints
+) -> SetEntries:
     """Work out the layout of the rows, and return each set's name, description and members."""
-    layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.suffix)
+    layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.format_suffix)
     if hints.layout is not None:
         layout = check_choice(hints.layout, option("sets_layout"), _LAYOUTS)
     if not rows:
@@ -77,7 +79,7 @@ def extract_sets_from_rows(source: Source, rows: list[Row], hints: SetLayoutHint
     if layout is None:
         layout = _infer_set_layout(source, grid, hints)
         if layout != "list":
-            note(f"{source.name} is read as {option('sets_layout', layout)}")
+            log_note(f"{source.name} is read as {option('sets_layout', layout)}")
     if layout == "list":
         cells = grid[0] if len(grid) == 1 else _column_cells(grid, 0)
         # pandas heads an unnamed column "0".
@@ -148,7 +150,7 @@ def _drop_row_number_column(rows: list[Row]) -> list[Row]:
         if not (
             is_numbered_list
             or are_row_numbers(numbers, 10 * len(numbers))
-            or _has_member_heading(head)
+            or _has_set_member_heading(head)
         ):
             return [(line, ["id", *head[1:]]), *body]
         head = ["", "x"] if len(head) == 2 else head
@@ -167,12 +169,12 @@ def _are_consecutive_row_numbers(numbers: list[str]) -> bool:
     return sorted(map(int, numbers)) in (list(range(k, len(numbers) + k)) for k in (0, 1))
 
 
-def _has_member_heading(header: list[str]) -> bool:
+def _has_set_member_heading(header: list[str]) -> bool:
     """Return whether the header has one of the usual headings of a column of members."""
     return any(normalise_column_name(name) in known.SET_MEMBER_KEYS for name in header)
 
 
-def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
+def _drop_title_lines(source: FileSource, rows: list[Row]) -> list[Row]:
     """Drop the lines of one cell that come before the first row of several, with a note."""
     first = next((at for at, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
     if (
@@ -182,14 +184,14 @@ def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
     ):
         first -= 1  # R's header of a numbered list
     if first:
-        note(f"{source.name}: {rows[0][1][0]!r} has no members and is taken as a title")
+        log_note(f"{source.name}: {rows[0][1][0]!r} has no members and is taken as a title")
     return rows[first:]
 
 
 def _holds_weights_or_results(heading: str, cells: list[str]) -> bool:
     """Return whether a column holds weights or results, and so cannot name sets."""
     cells = [cell for cell in cells if cell not in MISSING_MARKERS]
-    is_headed_as_result = is_raw_pvalue_name(heading) or split_stem_and_contrast(
+    is_headed_as_result = is_raw_pvalue_name(heading) or stem_index_and_contrast(
         heading, [*known.EFFECT_KEYS, "score", "weight", "rank"]
     )
     is_whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
@@ -204,12 +206,12 @@ def _holds_weights_or_results(heading: str, cells: list[str]) -> bool:
 class _SetTableWithHeader:
     """A table of sets whose first row may say what the columns are."""
 
-    source: Source
+    source: FileSource
     head: list[str]
     body: Grid
 
     @cached_property
-    def heading_keys(self) -> list[str]:
+    def normalised_headings(self) -> list[str]:
         """Return the headings in lower case, without spaces and punctuation."""
         return [normalise_column_name(name) for name in self.head]
 
@@ -223,14 +225,14 @@ class _SetTableWithHeader:
         """
         if (
             user_heading is not None
-            and normalise_column_name(user_heading) not in self.heading_keys
+            and normalise_column_name(user_heading) not in self.normalised_headings
         ):
             raise self.source.make_error(
                 f"{option(keyword)} names {user_heading!r}, but the columns are "
                 f"{quote_examples(self.head, 20)}"
             )
         wanted = usual_keys if user_heading is None else [normalise_column_name(user_heading)]
-        return [self.heading_keys.index(k) for k in wanted if k in self.heading_keys]
+        return [self.normalised_headings.index(k) for k in wanted if k in self.normalised_headings]
 
     def find_member_columns(self, hints: SetLayoutHints, set_name_columns: list[int]) -> list[int]:
         """Return the positions of the columns that may hold the members."""
@@ -243,7 +245,7 @@ class _SetTableWithHeader:
             return [0]
         return [1 - set_name_columns[0]] if set_name_columns and len(self.head) == 2 else []
 
-    def find_text_columns(self, member_column: int) -> list[int]:
+    def find_candidate_set_name_columns(self, member_column: int) -> list[int]:
         """Return the positions of the columns with a heading that could name the sets.
 
         That excludes `member_column`, and columns of weights or results.
@@ -260,18 +262,20 @@ class _SetTableWithHeader:
 
         Return a list of its position, or an empty list if the choice is unclear.
         """
-        if {"id", "description"} <= set(self.heading_keys) and self.heading_keys[
+        if {"id", "description"} <= set(self.normalised_headings) and self.normalised_headings[
             member_column
         ] != "id":
-            return [self.heading_keys.index("id")]  # as clusterProfiler writes its terms
-        others = self.find_text_columns(member_column)
+            return [self.normalised_headings.index("id")]  # as clusterProfiler writes its terms
+        others = self.find_candidate_set_name_columns(member_column)
         is_other_name_of_member = any(
-            j in member_candidates and self.heading_keys[j] != "id" for j in others
+            j in member_candidates and self.normalised_headings[j] != "id" for j in others
         )
         return others if len(self.head) == 2 and not is_other_name_of_member else []
 
 
-def _read_sets_by_header(source: Source, grid: Grid, hints: SetLayoutHints) -> SetEntries | None:
+def _read_sets_by_header(
+    source: FileSource, grid: Grid, hints: SetLayoutHints
+) -> SetEntries | None:
     """Return the sets of a table whose header says what the columns are, or else None."""
     head, body = grid[0], grid[1:]
     if body and len(head) > 1 and all(len(cells) == len(head) + 1 for cells in body):
@@ -287,33 +291,33 @@ def _read_sets_by_header(source: Source, grid: Grid, hints: SetLayoutHints) -> S
     )
     member_heading, text_columns = (
         head[member_column] or "the first column",
-        table.find_text_columns(member_column),
+        table.find_candidate_set_name_columns(member_column),
     )
     set_name_columns = [
         j for j in set_name_columns if j != member_column
     ] or table.guess_set_name_column(member_column, member_candidates)
     has_only_members = not set_name_columns and set(text_columns) <= set(member_candidates)
     if hints.layout == "list" or has_only_members:
-        note(f"{source.name}: one set, of the names in {member_heading}")
+        log_note(f"{source.name}: one set, of the names in {member_heading}")
         return [(source.stem, "", _column_cells(body, member_column))]
     if not set_name_columns:
         raise source.make_error(
             f"it is not clear which of {quote_examples((head[j] for j in text_columns), 8)} names "
-            f"the sets; say so with {option('set_column')}, or read all the rows as one set with "
-            f"{option('sets_layout', 'list')}"
+            f"the sets; say so with {option('set_column')}, or read all the rows as one set "
+            f"with {option('sets_layout', 'list')}"
         )
     description_column = next(
         (j for j in table.find_columns(known.SET_DESCRIPTION_KEYS) if j != set_name_columns[0]),
         None,
     )
-    note(f"{source.name}: sets from {head[set_name_columns[0]]}, members from {member_heading}")
+    log_note(f"{source.name}: sets from {head[set_name_columns[0]]}, members from {member_heading}")
     return _group_pairs_into_sets(
         source, body, set_name_columns[0], member_column, description_column, hints, len(head)
     )
 
 
 def _group_pairs_into_sets(
-    source: Source,
+    source: FileSource,
     grid: Grid,
     name_column: int,
     member_column: int,
@@ -335,7 +339,7 @@ def _group_pairs_into_sets(
     for set_name, cell in zip(names, _column_cells(grid, member_column), strict=True):
         sets.setdefault(set_name, []).append(cell)
     if unplaced := sets.pop("", []):
-        note(f"{source.name}: {len(unplaced):,} rows name no set, such as {unplaced[0]!r}")
+        log_note(f"{source.name}: {len(unplaced):,} rows name no set, such as {unplaced[0]!r}")
     descriptions = (
         {}
         if description_column is None
@@ -383,7 +387,9 @@ def _look_like_set_descriptions(cells: list[str]) -> bool:
     return 2 * sum(is_prose) > len(filled) or (len(filled) > 1 and len(set(filled)) == 1)
 
 
-def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: SetLayoutHints) -> None:
+def _warn_if_descriptions_are_members(
+    source: FileSource, grid: Grid, hints: SetLayoutHints
+) -> None:
     """Warn if the second cells of a GMT file look like members, which would then be lost."""
     second_cells = _column_cells(grid, 1)
     if (
@@ -414,7 +420,7 @@ def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: SetLayo
         )
 
 
-def _infer_set_layout(source: Source, grid: Grid, hints: SetLayoutHints) -> str:
+def _infer_set_layout(source: FileSource, grid: Grid, hints: SetLayoutHints) -> str:
     """Return how a file without a known header lays out its sets, such as "gmt" or "pairs".
 
     Refuse the file if several layouts remain possible.
@@ -446,7 +452,7 @@ def _has_duplicates(cells: list[str]) -> bool:
 
 
 def _infer_two_column_layout(
-    source: Source, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
+    source: FileSource, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
 ) -> str:
     """Return whether two columns are laid out as "pairs" or as "columns", or refuse if unclear.
 
@@ -479,7 +485,7 @@ def _infer_two_column_layout(
 
 
 def _infer_wide_layout(
-    source: Source, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
+    source: FileSource, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
 ) -> str:
     """Return the layout of a file of sets with three or more columns: "gmt", "gmx" or "columns".
 
@@ -509,7 +515,7 @@ def _infer_wide_layout(
     raise _unclear_layout_error(source, "gmt", "rows", "gmx", "columns")
 
 
-def _unclear_layout_error(source: Source, *layouts: str) -> InputError:
+def _unclear_layout_error(source: FileSource, *layouts: str) -> InputError:
     """Return the error that asks the user to choose among these layouts."""
     options = " or ".join(option("sets_layout", layout) for layout in layouts)
     return source.make_error(f"it is not clear how the sets are laid out; say so with {options}")

@@ -8,17 +8,17 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note, quote_examples, warn
+from posthoc._errors import InputError, log_note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Hypotheses, PositionalSets
-from posthoc.io._files import Source, as_source
+from posthoc.io._files import FileSource, as_source
 from posthoc.io.sets._arrangements import SetLayoutHints
-from posthoc.io.sets._sets import DescribedSets, read_described_sets
+from posthoc.io.sets._sets import SetsWithDescriptions, read_sets_with_descriptions
 from posthoc.io.sets._symbols import find_alternative_id_maps
 from posthoc.io.text import _columns
 from posthoc.io.text._decoding import ReadOptions
-from posthoc.io.text._table import open_table
+from posthoc.io.text._table import open_table_reader
 
 # The numbers below are judgements, not measurements.
 # Other names take the place of the labels only if they match over this many times as many members.
@@ -63,7 +63,7 @@ class NameMatcher:
         """Return whether the sets call the hypotheses by other names than their labels."""
         return self.id_map is not None and not self.by_gene
 
-    def map_rows_to_genes(self, labels: Array) -> tuple[Array, Array]:
+    def hypothesis_positions_and_genes(self, labels: Array) -> tuple[Array, Array]:
         """Return parallel arrays of row positions and their genes, for merging rows by gene."""
         positions, names = replace(self, by_gene=False).positions_and_translated_names(labels)
         return positions, NameMatcher(strip_version=self.strip_version).normalise_names(names)
@@ -123,16 +123,16 @@ def labels_as_strings(hypotheses: Hypotheses) -> Array:
 
 
 def read_id_map(
-    path: PathLike | Source, from_column: str | None, to_column: str | None, format: ReadOptions
+    path: PathLike | FileSource, from_column: str | None, to_column: str | None, format: ReadOptions
 ) -> tuple[Array, Array]:
     """Read an id map as two parallel arrays, from its first two columns or the named ones."""
-    table = open_table(as_source(path), replace(format, decimal=None))
+    table = open_table_reader(as_source(path), replace(format, decimal=None))
     first_column = 0
     # Pass over any columns of row numbers.
     if len(table.header) > 2 and None in (from_column, to_column):
         first_column = _columns.count_row_number_columns(table, 1 if from_column is None else None)
-    elif table.header[0] == "" and table.first_cells(0) == [
-        str(k + 1) for k in range(len(table.first_cells(0)))
+    elif table.header[0] == "" and table.first_cells_of_column(0) == [
+        str(k + 1) for k in range(len(table.first_cells_of_column(0)))
     ]:
         first_column = int(from_column is None)
     if len(table.header) < first_column + 2:
@@ -162,7 +162,7 @@ def read_id_map(
 
 
 def read_matched_sets(
-    path: PathLike | Source, hypotheses: Hypotheses, matcher: NameMatcher, format: ReadOptions
+    path: PathLike | FileSource, hypotheses: Hypotheses, matcher: NameMatcher, format: ReadOptions
 ) -> PositionalSets:
     """Read a file of sets, and return each set as the positions of its matching hypotheses.
 
@@ -182,7 +182,7 @@ def read_matched_sets(
             for candidate in (matcher, *alternatives.values())
         )
 
-    sets = read_described_sets(
+    sets = read_sets_with_descriptions(
         as_source(path), format, replace(matcher.hints, count_matching_names=count_matching_names)
     )
     if matcher.annotations is not None:
@@ -243,12 +243,12 @@ def _choose_best_matcher(
                 f"{file}: the members match both {best} and {source}, which name different rows "
                 f"so. Give the right names as {option('id_map')}"
             )
-    note(f"{file}: the members are matched to {best} (see {option('id_map')})")
+    log_note(f"{file}: the members are matched to {best} (see {option('id_map')})")
     return alternatives[best]
 
 
 def match_sets_to_hypotheses(
-    hypotheses: Hypotheses, sets: DescribedSets, matcher: NameMatcher, file: str
+    hypotheses: Hypotheses, sets: SetsWithDescriptions, matcher: NameMatcher, file: str
 ) -> PositionalSets:
     """Return each set as the positions of the hypotheses that its members name.
 
@@ -264,19 +264,22 @@ def match_sets_to_hypotheses(
         unmatched = [member for member in members if not positions_by_member[member]]
         remedy = _suggest_matching_options(matcher, labels, members, n_matched)
         if n_matched == 0:
-            raise InputError(summary + _describe_mismatch(matcher, labels, unmatched, remedy))
+            raise InputError(
+                summary + _describe_unmatched_set_members(matcher, labels, unmatched, remedy)
+            )
         if _labels_look_like_row_numbers(matcher, labels) and 2 * sum(
             map(str.isdigit, unmatched)
         ) > len(unmatched):
             warn(
                 f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
-                f"accident. If so, read the names from another column with {option('id_column')}",
+                "accident. If so, read the names from another column with "
+                f"{option('id_column')}",
                 is_caveat=True,
             )
         elif remedy or 4 * n_matched < min(len(members), len(labels)):
-            warn(summary + _describe_mismatch(matcher, labels, unmatched, remedy))
+            warn(summary + _describe_unmatched_set_members(matcher, labels, unmatched, remedy))
         else:
-            note(
+            log_note(
                 f"{summary}; the others ({quote_examples(unmatched, 2)}) are left out of their sets"
             )
     matched_sets = PositionalSets(
@@ -335,7 +338,7 @@ def _suggest_matching_options(
     return None
 
 
-def _describe_mismatch(
+def _describe_unmatched_set_members(
     matcher: NameMatcher, labels: Array, unmatched: list[str], remedy: str | None
 ) -> str:
     """Return the end of a message on unmatched names: examples from sets and data, and a remedy."""
@@ -343,8 +346,8 @@ def _describe_mismatch(
     if matcher.id_map is not None and len(names) == 0:
         return (
             f". The id map starts from {quote_examples(matcher.id_map[0], 3)}, but the hypotheses "
-            f"are {quote_examples(labels, 3)}; name its columns with {option('id_map_from')} and "
-            f"{option('id_map_to')}"
+            f"are {quote_examples(labels, 3)}; name its columns with "
+            f"{option('id_map_from')} and {option('id_map_to')}"
         )
     return (
         f". The sets have {quote_examples(unmatched, 3)}; the hypotheses are "

@@ -12,15 +12,15 @@ from typing import Any
 
 from posthoc._errors import quote_examples, warn
 from posthoc._types import PathLike
-from posthoc.io._files import InMemorySource, Source
+from posthoc.io._files import FileSource, InMemorySource
 from posthoc.io.sets._arrangements import SetEntries, SetLayoutHints, extract_sets_from_rows
-from posthoc.io.text._damage import warn_of_damaged_names
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io.text._damage import warn_of_spreadsheet_artefacts
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 from posthoc.io.text._sniffing import Row, iterate_lines
-from posthoc.io.text._table import InMemoryTable
+from posthoc.io.text._table import DataFrameTableReader
 
 
-class DescribedSets(dict[str, list[str]]):
+class SetsWithDescriptions(dict[str, list[str]]):
     """A dict from each set's name to its members, with any `descriptions` from the file by name."""
 
     def __init__(self) -> None:
@@ -76,12 +76,12 @@ def read_sets(
     ['ABL1', 'FYN']
     """
     hints = SetLayoutHints(sets_layout, set_column, member_column)
-    return read_described_sets(Source(path), ReadOptions(encoding, None, sheet), hints)
+    return read_sets_with_descriptions(FileSource(path), ReadOptions(encoding, None, sheet), hints)
 
 
-def read_described_sets(
-    source: Source, format: ReadOptions, hints: SetLayoutHints
-) -> DescribedSets:
+def read_sets_with_descriptions(
+    source: FileSource, format: ReadOptions, hints: SetLayoutHints
+) -> SetsWithDescriptions:
     """Read the sets in a file or an object, and drop empty and repeated members.
 
     Return them by name, with their descriptions. A set that repeats a name with other members is
@@ -92,7 +92,7 @@ def read_described_sets(
         if isinstance(source, InMemorySource)
         else _read_sets_from_file(source, format, hints)
     )
-    sets, repeated = DescribedSets(), list[str]()
+    sets, repeated = SetsWithDescriptions(), list[str]()
     for name, description, members in entries:
         members, unique_name, copy_number = list(dict.fromkeys(filter(None, members))), name, 1
         while unique_name in sets and set(sets[unique_name]) != set(members):
@@ -110,24 +110,26 @@ def read_described_sets(
             f"{source.name}: the set names {quote_examples(dict.fromkeys(repeated))} are repeated; "
             'copies with other members are kept as "name (2)" and so on'
         )
-    warn_of_damaged_names(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
+    warn_of_spreadsheet_artefacts(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
     return sets
 
 
-def _read_sets_from_file(source: Source, format: ReadOptions, hints: SetLayoutHints) -> SetEntries:
+def _read_sets_from_file(
+    source: FileSource, format: ReadOptions, hints: SetLayoutHints
+) -> SetEntries:
     """Return the name, description and members of each set in a JSON file or a table."""
-    text = "".join(DecodedText(source, format).iterate_line_blocks())
-    if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
+    text = "".join(DecodedTextReader(source, format).iterate_line_blocks())
+    if source.format_suffix == ".json" or text.lstrip().startswith(("{", '["')):
         return _parse_json_sets(source, text)
     return extract_sets_from_rows(
-        source, list(_split_ragged_rows(text, is_gmt=source.suffix == ".gmt")), hints
+        source, list(_split_ragged_rows(text, is_gmt=source.format_suffix == ".gmt")), hints
     )
 
 
 def _read_sets_from_object(source: InMemorySource, hints: SetLayoutHints) -> SetEntries:
     """Return the sets in a mapping from names to members, or a DataFrame laid out like a file."""
     if not isinstance(sets := source.content, Mapping):
-        table = InMemoryTable(source)
+        table = DataFrameTableReader(source)
         rows = [
             table.header,
             *map(list, zip(*table.read_columns(range(len(table.header))).text, strict=True)),
@@ -191,7 +193,7 @@ class _JsonObjectItems(list[tuple[str, Any]]):
     """A JSON object as a list of (key, value) pairs, which keeps repeated keys."""
 
 
-def _parse_json_sets(source: Source, text: str) -> SetEntries:
+def _parse_json_sets(source: FileSource, text: str) -> SetEntries:
     """Yield the name, an empty description and the members of each set in a JSON text.
 
     A bare list is one set, named after the file.

@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 from posthoc import _column_names
 from posthoc import _programs as known
 from posthoc._column_names import normalise_column_name
-from posthoc._errors import note, quote_examples, warn
+from posthoc._errors import log_note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc.io.text._numbers import MISSING_MARKERS, is_number
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import TableReader
 
 _NO_UNIT = ("", "-", "1", "1.0")  # how a row of units marks a number that has none
 # The numbers below are judgements, not measurements.
@@ -29,7 +29,7 @@ _SMALL_ROW_NUMBER = 100  # numbers up to this may be row numbers, however short 
 _MAX_GENES = 100_000  # numbers up to this may be those of the rows that a filter has left
 
 
-def find_column_by_keys(table: Table, keys: Sequence[str]) -> int | None:
+def find_column_by_normalised_headings(table: TableReader, keys: Sequence[str]) -> int | None:
     """Return the position of the column that matches the earliest of `keys`, or None.
 
     A key is a heading in lower case, without spaces and punctuation.
@@ -38,15 +38,15 @@ def find_column_by_keys(table: Table, keys: Sequence[str]) -> int | None:
     return next((header.index(k) for k in keys if k in header), None)
 
 
-def recognise_program(table: Table) -> known.Program:
-    """Return the program whose typical headings the table has, or a blank `Program` if none."""
+def recognise_program_from_headings(table: TableReader) -> known.ProgramColumnNames:
+    """Return the program whose typical headings the table has, or a blank `ProgramColumnNames` if none."""
     keys = set(map(normalise_column_name, table.header))
     matching = (
         program
         for program in known.PROGRAMS
         if keys.issuperset(program.identifying_columns.split())
     )
-    return next(matching, known.Program("", "", ""))
+    return next(matching, known.ProgramColumnNames("", "", ""))
 
 
 def has_pvalue_heading(header: list[str]) -> bool:
@@ -61,7 +61,7 @@ def has_pvalue_heading(header: list[str]) -> bool:
     )
 
 
-def find_pvalue_column(table: Table, p_column: str | None) -> int:
+def find_pvalue_column(table: TableReader, p_column: str | None) -> int:
     """Return the position of the raw p-values. Refuse adjusted ones, or an ambiguous choice.
 
     `p_column` is the heading that the user gave, if any.
@@ -74,7 +74,9 @@ def find_pvalue_column(table: Table, p_column: str | None) -> int:
         logged = [
             j for j in unadjusted if _column_names.log_base_in_pvalue_name(header[j]) is not None
         ]
-        program_column = find_column_by_keys(table, recognise_program(table).pvalue_columns.split())
+        program_column = find_column_by_normalised_headings(
+            table, recognise_program_from_headings(table).pvalue_columns.split()
+        )
         # The first kind of heading that occurs wins. Adjusted p-values come last, and are looked
         # for only so that the refusal can name them.
         candidates = (
@@ -103,13 +105,13 @@ def find_pvalue_column(table: Table, p_column: str | None) -> int:
             f"{option('p_column')}"
         )
     if p_column is None and (others := [header[j] for j in unadjusted if j != candidates[0]]):
-        note(
+        log_note(
             f"{table.source.name}: {option('p_column')} can choose {quote_examples(others)} instead"
         )
     return candidates[0]
 
 
-def find_adjusted_pvalue_columns(table: Table, p_position: int) -> list[int]:
+def find_adjusted_pvalue_columns(table: TableReader, p_position: int) -> list[int]:
     """Return the positions of the adjusted p-values that go with the raw ones at `p_position`.
 
     Columns of another contrast, and logged ones, are left out.
@@ -125,21 +127,23 @@ def find_adjusted_pvalue_columns(table: Table, p_position: int) -> list[int]:
         if _column_names.is_adjusted_pvalue_name(name)
         and _column_names.contrast_in_pvalue_name(name) == contrast
         and j != p_position
-        if table.holds_numbers(j) and _column_names.log_base_in_pvalue_name(name) is None
+        if table.column_has_any_number(j) and _column_names.log_base_in_pvalue_name(name) is None
     ]
 
 
-def find_effect_column(table: Table, effect_column: str | None, p_position: int) -> int | None:
+def find_effect_column(
+    table: TableReader, effect_column: str | None, p_position: int
+) -> int | None:
     """Return the column of effects of the same contrast as the p-values, or None.
 
     `effect_column` is the heading that the user gave, if any.
     """
     if effect_column is not None:
         return table.find_column(effect_column, option("effect_column"))
-    header, program = table.header, recognise_program(table)
+    header, program = table.header, recognise_program_from_headings(table)
     stems = [*program.effect_columns.split(), *known.EFFECT_KEYS]
     parts = (
-        (_column_names.split_stem_and_contrast(name, stems), j)
+        (_column_names.stem_index_and_contrast(name, stems), j)
         for j, name in enumerate(header)
         if j != p_position
     )
@@ -180,9 +184,12 @@ def find_effect_column(table: Table, effect_column: str | None, p_position: int)
     return without_contrast[0]
 
 
-def _is_numeric_or_empty(table: Table, column: int) -> bool:
+def _is_numeric_or_empty(table: TableReader, column: int) -> bool:
     """Return whether the column's first cells hold a number, or are all missing."""
-    return table.holds_numbers(column) or set(table.first_cells(column)) <= MISSING_MARKERS
+    return (
+        table.column_has_any_number(column)
+        or set(table.first_cells_of_column(column)) <= MISSING_MARKERS
+    )
 
 
 def are_row_numbers(cells: Sequence[str], n_rows: int) -> bool:
@@ -200,7 +207,7 @@ def are_row_numbers(cells: Sequence[str], n_rows: int) -> bool:
     )
 
 
-def count_row_number_columns(table: Table, name_column: int | None) -> int:
+def count_row_number_columns(table: TableReader, name_column: int | None) -> int:
     """Return how many columns at the left only number the rows, as R and pandas write them.
 
     Large numbers with gaps may be Entrez ids, or the row numbers that a filter has left. They count
@@ -208,10 +215,10 @@ def count_row_number_columns(table: Table, name_column: int | None) -> int:
     heading of ids. If it has another heading, they are taken as names, with a warning.
     """
     for j, name in enumerate(table.header[:-1]):
-        cells = table.first_cells(j)
+        cells = table.first_cells_of_column(j)
         if normalise_column_name(name) not in known.UNNAMED_COLUMN_KEYS:
             return j
-        if are_row_numbers(cells, table.estimate_rows()):
+        if are_row_numbers(cells, table.estimate_row_count()):
             continue
         may_be_filtered = are_row_numbers(cells, _MAX_GENES // _MAX_ROW_NUMBER_FACTOR)
         if name_column is None or name_column <= j or not may_be_filtered:
@@ -228,7 +235,7 @@ def count_row_number_columns(table: Table, name_column: int | None) -> int:
 
 
 def find_id_column(
-    table: Table,
+    table: TableReader,
     id_column: str | None,
     taken: Sequence[int | None] = (),
     filter_columns: Sequence[int] = (),
@@ -247,11 +254,13 @@ def find_id_column(
         for j in free
         if normalise_column_name(table.header[j]) in (*known.ID_KEYS, *known.GENE_SYMBOL_KEYS)
     ]
-    return next(iter(headed_as_names or [j for j in free if table.holds_text(j)]), preferred)
+    return next(
+        iter(headed_as_names or [j for j in free if table.column_is_mostly_text(j)]), preferred
+    )
 
 
 def _find_preferred_id_column(
-    table: Table, id_column: str | None, taken: Sequence[int | None]
+    table: TableReader, id_column: str | None, taken: Sequence[int | None]
 ) -> int | None:
     """Return the position of the column that best names the rows, or None.
 
@@ -262,7 +271,7 @@ def _find_preferred_id_column(
         return table.find_column(id_column, option("id_column"))
     keys, program_id_keys = (
         [normalise_column_name(name) for name in table.header],
-        recognise_program(table).id_columns.split(),
+        recognise_program_from_headings(table).id_columns.split(),
     )
     headed_as_names = [
         keys.index(k)
@@ -277,7 +286,7 @@ def _find_preferred_id_column(
     first = count_row_number_columns(table, best)
     # Without other names, the last column of numbers serves. It is the oldest, since each save and
     # each reset of an index adds one before it.
-    cells = table.first_cells(first)
+    cells = table.first_cells_of_column(first)
     if first in headed_as_names or (
         keys[first] in known.UNNAMED_COLUMN_KEYS and first not in taken
     ):
@@ -289,39 +298,44 @@ def _find_preferred_id_column(
     # After row numbers come, in this order: a column headed like names, mostly distinct text, and
     # the row numbers themselves.
     if first:
-        is_text = not table.holds_numbers(first) and 2 * len(set(cells)) > len(cells)
+        is_text = not table.column_has_any_number(first) and 2 * len(set(cells)) > len(cells)
         return best if best is not None else first if is_text else first - 1
     # The first column serves if it is text, or whole numbers for want of anything better.
-    is_name = not table.holds_numbers(0) or (best is None and all(map(str.isdigit, cells)))
+    is_name = not table.column_has_any_number(0) or (best is None and all(map(str.isdigit, cells)))
     return 0 if is_name else best
 
 
-def find_annotation_columns(table: Table, taken: Collection[int | None]) -> list[int]:
+def find_annotation_columns(table: TableReader, taken: Collection[int | None]) -> list[int]:
     """Return the positions of up to six columns that may hold other names, such as gene symbols.
 
     Those whose heading mentions genes come first. The columns in `taken` are left out.
     """
     ranked = []
     for column in (j for j in range(len(table.header)) if j not in taken):
-        heading, cells = normalise_column_name(table.header[column]), set(table.first_cells(column))
+        heading, cells = (
+            normalise_column_name(table.header[column]),
+            set(table.first_cells_of_column(column)),
+        )
         is_headed_like_genes = (
             re.search(r"gene|symbol|entrez|hgnc", heading) and "length" not in heading
         )
         if is_headed_like_genes and (
-            table.holds_text(column) or re.search(r"entrez|geneid", heading)
+            table.column_is_mostly_text(column) or re.search(r"entrez|geneid", heading)
         ):
             ranked.append((0, column))
         # Under any other heading, only mostly distinct text can be names.
-        elif table.holds_text(column) and 2 * len(cells) > len(table.first_cells(column)):
+        elif table.column_is_mostly_text(column) and 2 * len(cells) > len(
+            table.first_cells_of_column(column)
+        ):
             ranked.append((1, column))
     return [column for _, column in sorted(ranked)[:_MAX_ANNOTATION_COLUMNS]]
 
 
-def skip_row_of_units(table: Table, p_position: int) -> None:
+def skip_row_of_units(table: TableReader, p_position: int) -> None:
     """Make the table skip its first row, with a note, if that row gives the columns' units."""
     first_cells = {}  # of the columns that hold numbers in their other rows
     for column in range(len(table.header)):
-        first, *later_cells = table.first_cells(column)[:_ROWS_CHECKED_FOR_UNITS] or [""]
+        first, *later_cells = table.first_cells_of_column(column)[:_ROWS_CHECKED_FOR_UNITS] or [""]
         later_cells = [cell for cell in later_cells if cell not in MISSING_MARKERS]
         if later_cells and all(is_number(cell.lstrip("<")) for cell in later_cells):
             first_cells[column] = first
@@ -332,11 +346,13 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
         j for j, cell in first_cells.items() if is_number(cell.lstrip("<")) and cell not in _NO_UNIT
     ]
     # A unit of "1" reads as a number, so a row with a name and a number for p is kept as data.
-    is_unnamed = table.first_cells(0)[:1] == [""] and first_cells.get(p_position) in _NO_UNIT
+    is_unnamed = (
+        table.first_cells_of_column(0)[:1] == [""] and first_cells.get(p_position) in _NO_UNIT
+    )
     names = (
-        table.first_cells(j)[0]
+        table.first_cells_of_column(j)[0]
         for j in range(len(table.header))
-        if j not in first_cells and table.first_cells(j)
+        if j not in first_cells and table.first_cells_of_column(j)
     )
     is_hypothesis = is_number(first_cells.get(p_position, "")) and any(
         name not in MISSING_MARKERS for name in names
@@ -347,38 +363,40 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
         and (words or is_unnamed)
     ):
         table.skip_rows(1)
-        note(f"{table.source.name}: the row under the header holds units, and is set aside")
+        log_note(f"{table.source.name}: the row under the header holds units, and is set aside")
 
 
-def find_contrast_heading(table: Table, taken: Sequence[str | None]) -> str | None:
+def find_heading_of_contrast_column(table: TableReader, taken: Sequence[str | None]) -> str | None:
     """Return the heading of the column that says which contrast each row tests, or None.
 
     It needs a usual heading, such as "comparison", and text that repeats. `taken` are the headings
     of the columns with another use.
     """
-    column = find_column_by_keys(table, known.CONTRAST_COLUMN_KEYS)
+    column = find_column_by_normalised_headings(table, known.CONTRAST_COLUMN_KEYS)
     if column is None or normalise_column_name(table.header[column]) in {
         normalise_column_name(name or "") for name in taken
     }:
         return None
-    cells = table.first_cells(column)
-    has_few_levels = table.holds_text(column) and 2 * len(set(cells)) <= len(cells)
+    cells = table.first_cells_of_column(column)
+    has_few_levels = table.column_is_mostly_text(column) and 2 * len(set(cells)) <= len(cells)
     return table.header[column] if has_few_levels else None
 
 
-def may_hold_row_numbers(table: Table, column: int) -> bool:
+def may_hold_row_numbers(table: TableReader, column: int) -> bool:
     """Return whether a column has a vague heading or none, and starts like row numbers."""
     is_unnamed = normalise_column_name(table.header[column]) in (*known.UNNAMED_COLUMN_KEYS, "id")
-    return is_unnamed and are_row_numbers(table.first_cells(column), table.estimate_rows())
+    return is_unnamed and are_row_numbers(
+        table.first_cells_of_column(column), table.estimate_row_count()
+    )
 
 
-def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> int | None:
+def find_column_of_distinct_words(table: TableReader, taken: Sequence[int | None]) -> int | None:
     """Return the position of the first column of nearly all distinct words, or None.
 
     The columns in `taken` are passed over. Headings play no part.
     """
     for column in range(len(table.header)):
-        cells = table.first_cells(column)
+        cells = table.first_cells_of_column(column)
         words = {cell for cell in cells if cell[:1].isalpha() and cell not in MISSING_MARKERS}
         min_words = max(_MIN_DISTINCT_SHARE * len(cells), _MIN_DISTINCT_WORDS)
         if column not in taken and len(words) >= min_words:
@@ -386,21 +404,21 @@ def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> 
     return None
 
 
-def _has_enough_filled_cells(table: Table, column: int) -> bool:
+def _has_enough_filled_cells(table: TableReader, column: int) -> bool:
     """Return whether at least a tenth of the column's first cells are not missing."""
-    cells = table.first_cells(column)
+    cells = table.first_cells_of_column(column)
     return 10 * sum(cell in MISSING_MARKERS for cell in cells) <= 9 * len(cells)
 
 
 def find_column_paired_with_effect(
-    table: Table, effect_position: int, stems: list[str]
+    table: TableReader, effect_position: int, stems: list[str]
 ) -> int | None:
     """Return the position of a column that goes with the effects, such as their errors, or None.
 
     It must be numeric, and its heading must be one of `stems`, such as "se", together with any
     contrast that the effects' heading names. Earlier stems are preferred.
     """
-    effect_parts = _column_names.split_stem_and_contrast(
+    effect_parts = _column_names.stem_index_and_contrast(
         table.header[effect_position], known.EFFECT_KEYS
     )
     contrasts = (
@@ -408,18 +426,21 @@ def find_column_paired_with_effect(
         normalise_column_name(table.header[effect_position]),
     )
     parts = (
-        (_column_names.split_stem_and_contrast(name, stems), j)
+        (_column_names.stem_index_and_contrast(name, stems), j)
         for j, name in enumerate(table.header)
     )
     ranked = sorted(
         (split[0], j)
         for split, j in parts
-        if split and split[1] in contrasts and j != effect_position and table.holds_numbers(j)
+        if split
+        and split[1] in contrasts
+        and j != effect_position
+        and table.column_has_any_number(j)
     )
     return ranked[0][1] if ranked else None
 
 
-def describe_non_wald_test(table: Table, p_position: int) -> str | None:
+def describe_non_wald_test(table: TableReader, p_position: int) -> str | None:
     """Return a phrase such as "of an F test" if the p-values are not from a Wald or t test.
 
     The headings are the only evidence. Return None if they show no such test.

@@ -4,16 +4,16 @@ import csv
 import datetime
 import io
 
-from posthoc._errors import import_optional, note, quote_examples
+from posthoc._errors import import_optional_module, log_note, quote_examples
 from posthoc._programs import FORMAT_BY_MAGIC_BYTES
 from posthoc._remedies import option
 from posthoc.hypotheses import is_default_index
-from posthoc.io._files import Source
+from posthoc.io._files import FileSource
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (.xlsx, .ods) and OLE (.xls)
 
 
-def convert_binary_table_to_text(source: Source, sheet: str | None) -> str | None:
+def convert_binary_table_to_text(source: FileSource, sheet: str | None) -> str | None:
     """Return a workbook or Parquet table as tab-separated text, or None if the file may be text.
 
     Refuse other known binary formats, by name. `sheet` chooses a workbook's sheet.
@@ -31,14 +31,14 @@ def convert_binary_table_to_text(source: Source, sheet: str | None) -> str | Non
     return None
 
 
-def _read_parquet_as_text(source: Source) -> str:
+def _read_parquet_as_text(source: FileSource) -> str:
     """Return the table of a Parquet file as tab-separated text."""
     arrow, parquet = (
-        import_optional("pyarrow", "parquet"),
-        import_optional("pyarrow.parquet", "parquet"),
+        import_optional_module("pyarrow", "parquet"),
+        import_optional_module("pyarrow.parquet", "parquet"),
     )
     try:
-        with source.open() as (file, _):
+        with source.open_decompressed_and_raw() as (file, _):
             frame = parquet.read_table(arrow.BufferReader(file.read())).to_pandas()
     except arrow.ArrowException as error:
         raise source.make_error(f"the Parquet file is cut short or damaged ({error})") from None
@@ -46,12 +46,12 @@ def _read_parquet_as_text(source: Source) -> str:
     return frame.to_csv(sep="\t", index=not has_default_index, lineterminator="\n")
 
 
-def _read_worksheet_as_text(source: Source, sheet: str | None) -> str:
+def _read_worksheet_as_text(source: FileSource, sheet: str | None) -> str:
     """Return a workbook's sheet as tab-separated text: the named sheet, or the only table."""
     import python_calamine
 
     try:
-        with source.open() as (file, _):
+        with source.open_decompressed_and_raw() as (file, _):
             book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     except python_calamine.CalamineError as error:
@@ -62,7 +62,9 @@ def _read_worksheet_as_text(source: Source, sheet: str | None) -> str:
     wide = [name for name in filled if sheets[name].width > 1]
     if len(filled) > 1 and len(wide) == 1 and sheet is None:  # the others are notes
         sheet = wide[0]
-        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see {option('sheet')})")
+        log_note(
+            f"{source.name}: reading the sheet {sheet!r}, the only table (see {option('sheet')})"
+        )
     if len(filled) > 1 and sheet not in filled:
         raise source.make_error(
             f"the workbook has the sheets {quote_examples(filled, 10)}; choose with "

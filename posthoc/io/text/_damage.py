@@ -4,7 +4,7 @@ import re
 
 from posthoc._errors import quote_examples, warn
 from posthoc._types import Array
-from posthoc.io._files import Source
+from posthoc.io._files import FileSource
 
 _MONTH = r"(?:Jan|Feb|M[aä]r|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sept?|O[ck]t|Nov|De[cz])"
 
@@ -22,7 +22,7 @@ _SUSPECT_LINE = re.compile(r"\n((?:\d|[JFMASONDjfmasond]\w\w\w?[- ]).*)")
 _FIRST_DAY_NUMBER, _LAST_DAY_NUMBER = "36900", "50000"
 
 
-def warn_of_damaged_names(source: Source, names: Array | list[str]) -> None:
+def warn_of_spreadsheet_artefacts(source: FileSource, names: Array | list[str]) -> None:
     """Warn of names that look like dates or rounded numbers, and of a last row of totals."""
     if len(names) and names[-1].lower() in ("total", "totals", "sum", "grand total"):
         warn(f"{source.name}: the last row is {names[-1]!r}; remove it if it is not a hypothesis")

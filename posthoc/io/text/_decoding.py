@@ -9,7 +9,7 @@ from functools import cached_property
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, quote_examples, warn
 from posthoc._remedies import option
-from posthoc.io._files import Source
+from posthoc.io._files import FileSource
 from posthoc.io.text._containers import convert_binary_table_to_text
 
 BLOCK_BYTES = 1 << 23
@@ -48,13 +48,13 @@ class ReadOptions:
             raise InputError(f"{option('encoding')} {self.encoding!r} is not known") from None
 
 
-class DecodedText:
+class DecodedTextReader:
     """A file's content as text, with every line end turned into a newline.
 
     A workbook or a Parquet file reads as tab-separated text.
     """
 
-    def __init__(self, source: Source, format: ReadOptions) -> None:
+    def __init__(self, source: FileSource, format: ReadOptions) -> None:
         self.source = source
         self._whole_text = convert_binary_table_to_text(source, format.sheet)
         self.is_workbook = self._whole_text is not None
@@ -64,10 +64,10 @@ class DecodedText:
 
     def replace_content(self, text: str) -> None:
         """Make all later reads return this text in place of the file's."""
-        self._whole_text = self.opening_text = text
+        self._whole_text = self.first_block_of_lines = text
 
     @cached_property
-    def opening_text(self) -> str:
+    def first_block_of_lines(self) -> str:
         """Return the first block of lines, which is the whole text of a small file."""
         if self._whole_text is None and self.source.size < BLOCK_BYTES // 8:
             self._whole_text = "".join(
@@ -101,7 +101,7 @@ class DecodedText:
         """Yield the decoded text in chunks, which may end inside a line."""
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         is_all_ascii, position, chunk = True, 0, b"start"
-        with self.source.open() as (file, raw):
+        with self.source.open_decompressed_and_raw() as (file, raw):
             while chunk:
                 chunk = file.read(BLOCK_BYTES)
                 try:

@@ -67,7 +67,7 @@ def is_number(cell: str) -> bool:
     )
 
 
-def find_decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
+def decimal_mark_and_ambiguous_cell(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """Work out the decimal mark from the cells, and return (mark, ambiguous cell).
 
     The mark is that of the first cell which is a number under only one of "." and ",". If there is

@@ -38,7 +38,7 @@ def describe_unsupported_format(start: str) -> str | None:
     )
 
 
-def has_symmetric_corner(matrix: np.ndarray) -> bool:
+def is_top_left_corner_symmetric(matrix: np.ndarray) -> bool:
     """Return whether the top left 5 × 5 corner of a matrix is symmetric.
 
     It needs over five distinct values above the diagonal, so that ties cannot explain the symmetry.
@@ -60,4 +60,4 @@ def holds_symmetric_matrix(layout: TableLayout) -> bool:
         for j, cell in enumerate(cells[: _CORNER_SIZE + 1]):
             numbers[i, j] = np.nan if (value := parse_number(cell, ".")) is None else value
     # The first row, the first column or both may hold names.
-    return any(has_symmetric_corner(numbers[i:, j:]) for i in (0, 1) for j in (0, 1))
+    return any(is_top_left_corner_symmetric(numbers[i:, j:]) for i in (0, 1) for j in (0, 1))

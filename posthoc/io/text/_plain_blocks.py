@@ -36,7 +36,7 @@ def parse_block_with_pandas(
     data = block.encode()
     if width > _MAX_COLUMNS or set(text_columns) & set(number_columns):
         return None
-    if (ends := _find_cell_ends(data, delimiter, width)) is None:
+    if (ends := _find_cell_end_offsets(data, delimiter, width)) is None:
         return None
     frame = pd.read_csv(
         io.BytesIO(data),
@@ -89,7 +89,7 @@ def _parse_floats_exactly(data: bytes, start: Array, length: Array) -> Array:
     return cells.view(f"S{longest}").ravel().astype(float)
 
 
-def _find_cell_ends(data: bytes, delimiter: str, width: int) -> Array | None:
+def _find_cell_end_offsets(data: bytes, delimiter: str, width: int) -> Array | None:
     """Return the byte offset at which each cell ends, or None if the block is irregular.
 
     Every line must have `width` cells that need no trimming, since pandas would silently pad a

@@ -36,7 +36,9 @@ class TableLayout:
     score: tuple[bool, int, bool]
 
 
-def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+def split_lines_into_numbered_rows(
+    lines: Iterable[str], delimiter: str, first_line: int = 1
+) -> Iterator[Row]:
     """Yield the line number and cells of each non-empty row. A broken quote raises `csv.Error`."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -58,7 +60,7 @@ def iterate_lines(text: str) -> Iterator[str]:
     return (match.group() for match in re.finditer(r"[^\n]*\n", text))
 
 
-def is_comment(cells: list[str], width: int) -> bool:
+def is_comment_row(cells: list[str], width: int) -> bool:
     """Return whether a row is a comment: it starts with #, and is unlike data of `width` cells."""
     if not cells[0].startswith("#"):
         return False
@@ -103,7 +105,9 @@ def _split_rows_skipping_broken(lines: list[str], delimiter: str, first_line: in
     next_line = 0
     while next_line < len(lines):
         try:
-            rows += split_rows(lines[next_line:], delimiter, first_line + next_line)
+            rows += split_lines_into_numbered_rows(
+                lines[next_line:], delimiter, first_line + next_line
+            )
             break
         except csv.Error:
             # The rows before the fault are already in the list. Go on one line past them.
@@ -140,9 +144,9 @@ def _find_layout_for_delimiter(
     # Among recognised headers, prefer one without numbers, and then one that is no comment.
     recognised.sort(key=lambda candidate: (any(map(is_number, candidate[1])), candidate[2]))
     header_at, names, is_commented = (
-        recognised[0] if recognised else _choose_unrecognised_header(candidates)
+        recognised[0] if recognised else _guess_header_without_known_headings(candidates)
     )
-    sample = [row for row in rows[header_at + 1 :] if not is_comment(row[1], width)]
+    sample = [row for row in rows[header_at + 1 :] if not is_comment_row(row[1], width)]
     # Empty columns on either side are no part of the table.
     table_columns = [
         j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)
@@ -174,7 +178,7 @@ def _row_as_column_names(cells: list[str], width: int, n_used: int, delimiter: s
     return cells[: max(n_filled, n_used)] if n_used <= len(cells) and n_filled <= width else []
 
 
-def _choose_unrecognised_header(
+def _guess_header_without_known_headings(
     candidates: list[tuple[int, list[str], bool]],
 ) -> tuple[int, list[str], bool]:
     """Choose the header among rows of which none has a known heading.

@@ -16,11 +16,11 @@ from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import is_default_index
-from posthoc.io._files import InMemorySource, Source
-from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io._files import FileSource, InMemorySource
+from posthoc.io.text._decoding import DecodedTextReader, ReadOptions
 from posthoc.io.text._numbers import (
     MISSING_MARKERS,
-    find_decimal_mark,
+    decimal_mark_and_ambiguous_cell,
     is_number,
     parse_number,
     parse_plain_numbers,
@@ -31,7 +31,13 @@ from posthoc.io.text._other_formats import (
     holds_symmetric_matrix,
 )
 from posthoc.io.text._plain_blocks import parse_block_with_pandas
-from posthoc.io.text._sniffing import Row, find_table_layout, is_comment, iterate_lines, split_rows
+from posthoc.io.text._sniffing import (
+    Row,
+    find_table_layout,
+    is_comment_row,
+    iterate_lines,
+    split_lines_into_numbered_rows,
+)
 
 MIN_CHARACTERS_FOR_PANDAS = (
     1 << 16
@@ -64,7 +70,7 @@ def _split_at_line_ends(block: str, size: int) -> Iterator[str]:
         start = stop
 
 
-class Table:
+class TableReader:
     """A reader of a delimited text file or a worksheet, which finds its header and delimiter.
 
     Columns are asked for by their position in `header`.
@@ -72,14 +78,14 @@ class Table:
 
     def __init__(
         self,
-        text: DecodedText,
+        text: DecodedTextReader,
         decimal: str | None = None,
         *,
         is_header: Callable[[list[str]], bool] = lambda names: False,
         skip: int = 0,
     ) -> None:
         self.source, self._text, self.decimal = text.source, text, decimal
-        start = text.opening_text
+        start = text.first_block_of_lines
         if description := describe_unsupported_format(start[:4096]):
             raise self.source.make_error(f"this is {description}")
         layout = find_table_layout(start, skip, is_header)
@@ -133,7 +139,7 @@ class Table:
         first = (layout.header_line, [""] * layout.margin + layout.header)
         self._layout = replace(layout, header_line=first[0] - 1, sample=[first, *layout.sample])
 
-    def first_cells(self, column: int) -> list[str]:
+    def first_cells_of_column(self, column: int) -> list[str]:
         """Return the column's first cells, without reading the whole table."""
         at = self._layout.margin + column
         return [cells[at] for _, cells in self._layout.sample if at < len(cells)]
@@ -146,20 +152,20 @@ class Table:
                 self._layout, header_line=sample[count - 1][0], sample=sample[count:]
             )
 
-    def holds_numbers(self, column: int) -> bool:
+    def column_has_any_number(self, column: int) -> bool:
         """Return whether any of the column's first cells is a number."""
-        return any(map(is_number, self.first_cells(column)))
+        return any(map(is_number, self.first_cells_of_column(column)))
 
-    def holds_text(self, column: int) -> bool:
+    def column_is_mostly_text(self, column: int) -> bool:
         """Return whether most of the column's first non-missing cells are not numbers."""
-        cells = [cell for cell in self.first_cells(column) if cell not in MISSING_MARKERS]
+        cells = [cell for cell in self.first_cells_of_column(column) if cell not in MISSING_MARKERS]
         # About 50 evenly spaced cells are enough to tell.
         cells = cells[:: 1 + len(cells) // 50]
         return 2 * sum(map(is_number, cells)) < len(cells)
 
-    def estimate_rows(self) -> int:
+    def estimate_row_count(self) -> int:
         """Estimate the number of rows from the first lines and the size of the file."""
-        start = self._text.opening_text
+        start = self._text.first_block_of_lines
         return round(start.count("\n") * max(1, self.source.size / len(start)))
 
     def read_columns(
@@ -230,8 +236,10 @@ class Table:
         # Blanking a comment keeps the line numbers, and hides any stray quote in it.
         lines = ("\n" if text.startswith("# ") else text for text in iterate_lines(block))
         try:
-            for line, cells in split_rows(lines, self._layout.delimiter, first_line):
-                if is_comment(cells, self._cells_per_row):
+            for line, cells in split_lines_into_numbered_rows(
+                lines, self._layout.delimiter, first_line
+            ):
+                if is_comment_row(cells, self._cells_per_row):
                     continue
                 if (
                     len(cells) < self._end_column
@@ -255,13 +263,21 @@ class Table:
         to read it.
         """
         if self._text.is_workbook:  # its numbers are stored as numbers
-            self.decimal = self.decimal or find_decimal_mark(self._peek_columns(columns))[0] or "."
+            self.decimal = (
+                self.decimal
+                or decimal_mark_and_ambiguous_cell(self._iterate_first_cells(columns))[0]
+                or "."
+            )
         if self.decimal is not None or not columns:
             return
-        self.decimal, ambiguous = find_decimal_mark(self._peek_columns(columns))
+        self.decimal, ambiguous = decimal_mark_and_ambiguous_cell(
+            self._iterate_first_cells(columns)
+        )
         if self.decimal is None and ambiguous:
             # The table's other columns may settle it.
-            self.decimal = find_decimal_mark(self._peek_columns(range(len(self.header))))[0]
+            self.decimal = decimal_mark_and_ambiguous_cell(
+                self._iterate_first_cells(range(len(self.header)))
+            )[0]
         if (
             self.decimal is None
             and ambiguous
@@ -274,9 +290,9 @@ class Table:
         # Values such as 8.123 may never settle it. A whole block of them is read with a point.
         self._likely_decimal = "." if self.decimal is None and ambiguous else None
 
-    def _peek_columns(self, columns: Sequence[int]) -> Iterator[str]:
+    def _iterate_first_cells(self, columns: Sequence[int]) -> Iterator[str]:
         """Yield the first cells of each of these columns."""
-        return (cell for j in columns for cell in self.first_cells(j))
+        return (cell for j in columns for cell in self.first_cells_of_column(j))
 
     def _parse_blocks(
         self,
@@ -333,7 +349,7 @@ class Table:
         `lines` has each row's line number, for the error about a cell that is no number.
         """
         if self.decimal is None:  # the first rows had only whole numbers
-            self.decimal = find_decimal_mark(cells)[0]
+            self.decimal = decimal_mark_and_ambiguous_cell(cells)[0]
         decimal = self.decimal or "."
         if (plain := parse_plain_numbers(cells, decimal)) is not None:
             return plain
@@ -382,8 +398,8 @@ class Table:
         return other_value if value is None else value
 
 
-class InMemoryTable(Table):
-    """A DataFrame behind the interface of `Table`.
+class DataFrameTableReader(TableReader):
+    """A DataFrame behind the interface of `TableReader`.
 
     Its index is the first column, unless the index only numbers the rows.
     """
@@ -400,14 +416,14 @@ class InMemoryTable(Table):
             self._columns.insert(0, frame.index.to_flat_index().to_series())
             self.header.insert(0, str(frame.index.name or ""))
 
-    def first_cells(self, column: int) -> list[str]:
+    def first_cells_of_column(self, column: int) -> list[str]:
         return _cells_as_strings(self._columns[column].iloc[:_PEEKED_ROWS]).tolist()
 
     def skip_rows(self, count: int) -> None:
         self.frame = self.frame.iloc[count:]
         self._columns = [column.iloc[count:] for column in self._columns]
 
-    def estimate_rows(self) -> int:
+    def estimate_row_count(self) -> int:
         return len(self.frame)
 
     def read_columns(
@@ -438,8 +454,10 @@ def _cells_as_strings(column: pd.Series) -> Array:
     return cells
 
 
-def open_table(source: Source, format: ReadOptions, **layout_options: Any) -> Table:
-    """Open a file or a DataFrame as a table. The `layout_options` are passed to `Table`."""
+def open_table_reader(
+    source: FileSource, format: ReadOptions, **layout_options: Any
+) -> TableReader:
+    """Open a file or a DataFrame as a table. The `layout_options` are passed to `TableReader`."""
     if isinstance(source, InMemorySource):
-        return InMemoryTable(source)
-    return Table(DecodedText(source, format), format.decimal, **layout_options)
+        return DataFrameTableReader(source)
+    return TableReader(DecodedTextReader(source, format), format.decimal, **layout_options)

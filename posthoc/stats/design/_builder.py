@@ -67,9 +67,9 @@ class DesignMatrix:
             [tested_basis, orthonormal_row_basis(basis - basis @ tested_basis.T @ tested_basis)]
         )
         effect_weights = estimators[0] if len(tested_basis) == 1 else None
-        row_codes = label_equal_rows(np.hstack(list(self.columns.values())))
+        row_codes = codes_for_equal_rows(np.hstack(list(self.columns.values())))
         is_slope = any(len(np.unique(column)) > 2 for column in tested.T)
-        groups = label_equal_rows(tested)
+        groups = codes_for_equal_rows(tested)
         return Model(
             rows,
             len(tested_basis),
@@ -111,7 +111,7 @@ def spans_a_constant(design: Array) -> bool:
     return bool(np.allclose(design @ np.linalg.lstsq(design, ones)[0], ones))
 
 
-def label_equal_rows(values: Array) -> Array:
+def codes_for_equal_rows(values: Array) -> Array:
     """Return an integer code for each row, the same for rows that differ only by rounding."""
     scales = np.abs(values).max(axis=0, initial=1e-300)
     # Adding 0.0 turns -0.0 into 0.0.

@@ -43,7 +43,7 @@ class CodedVariables:
     sheet: pd.DataFrame  # the columns that the formula uses
 
     @property
-    def n(self) -> int:
+    def n_samples(self) -> int:
         """The number of samples."""
         return len(self.sheet)
 
@@ -80,7 +80,7 @@ class CodedVariables:
         # The data are centred, so the model must hold a constant, as any category does.
         columns = (coded.term_columns(term) for term in formula.terms)
         if not formula.has_intercept and not spans_a_constant(
-            np.hstack([np.empty((coded.n, 0)), *columns])
+            np.hstack([np.empty((coded.n_samples, 0)), *columns])
         ):
             raise InputError(
                 f"{option('formula')} has no intercept, which permutation needs; keep it"
@@ -106,9 +106,11 @@ class CodedVariables:
 
         Those are all the products of its variables' columns, the last variable varying fastest.
         """
-        products = np.ones((self.n, 1))
+        products = np.ones((self.n_samples, 1))
         for name in term:
-            products = (products[:, :, None] * self.values[name][:, None]).reshape(self.n, -1)
+            products = (products[:, :, None] * self.values[name][:, None]).reshape(
+                self.n_samples, -1
+            )
         return products
 
     def contrast_weights(self, request: ContrastRequest, term: Term) -> Array:
@@ -150,7 +152,7 @@ class CodedVariables:
             return identity
         if request.sides is None:
             return identity[1:] - identity[0]
-        weights = request.weight_of_level
+        weights = request.weights_by_level
         return np.array([[weights.get(level, 0.0) for level in self.levels[name]]])
 
     def _untested_variable_values(self, request: ContrastRequest, name: str) -> Array:
@@ -176,13 +178,13 @@ class CodedVariables:
         """
         return not dict(request.conditions).keys().isdisjoint(self.formula.source_columns_of(name))
 
-    def samples_with_value(self, name: str, value: str) -> Array:
+    def mask_samples_with_value(self, name: str, value: str) -> Array:
         """Return a mask of the samples in which the variable `name` has this level or value."""
         if name in self.levels:
             return self.values[name][:, self.levels[name].index(value)] > 0
         return (self.sheet[name] == float(value)).to_numpy()
 
-    def cell_sizes(self, term: Term) -> dict[str, int]:
+    def sample_counts_by_level_combination(self, term: Term) -> dict[str, int]:
         """Return the number of samples in each combination of levels of the term's factors.
 
         The keys are like "group=A, sex=F".
@@ -191,7 +193,7 @@ class CodedVariables:
         sizes = self.term_columns(term).sum(axis=0).astype(int).tolist()
         return dict(zip(map(", ".join, itertools.product(*level_labels)), sizes, strict=True))
 
-    def describe_cell_sizes(self) -> list[str]:
+    def describe_level_combination_sizes(self) -> list[str]:
         """Return lines of text that give the number of samples in each combination of levels.
 
         Normally one line crosses all the factors. If that makes over 24 combinations, there is a
@@ -208,7 +210,10 @@ class CodedVariables:
                 if term and not any(set(term) < set(t) for t in factor_terms)
             ]
         return [
-            "; ".join(f"{cell}: {size:,}" for cell, size in self.cell_sizes(term).items())
+            "; ".join(
+                f"{cell}: {size:,}"
+                for cell, size in self.sample_counts_by_level_combination(term).items()
+            )
             for term in crossings
         ]
 
@@ -260,7 +265,9 @@ class CodedVariables:
         if name not in self.levels:
             return f"the slope on {name}" if name == request.tested[-1] else f"each unit of {name}"
         if request.level_weights is not None:
-            weighted_sum = format_weighted_sum(request.level_weights, list(request.weight_of_level))
+            weighted_sum = format_weighted_sum(
+                request.level_weights, list(request.weights_by_level)
+            )
             return f"{name} {weighted_sum}"
         sides = request.sides or [(level,) for level in self.levels[name][::-1]]
         means = (s[0] if len(s) == 1 else f"({' + '.join(s)})/{len(s)}" for s in sides)

@@ -10,13 +10,15 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError, quote_examples
 from posthoc._types import Array
 from posthoc.samples import refuse_missing_sample_values
-from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
+from posthoc.stats.design._builder import DesignMatrix, codes_for_equal_rows
 from posthoc.stats.design._coding import indicator_matrix
 from posthoc.stats.design._fits import FREEDMAN_LANE, ContrastFit
-from posthoc.stats.design._subjects import share_of_replicated_samples
+from posthoc.stats.design._subjects import share_replicated_within_blocks
 
 
-def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> ContrastFit:
+def fit_contrast_on_design_matrix(
+    design: pd.DataFrame, contrast: Any, blocks: Array
+) -> ContrastFit:
     """Check the `design` and `contrast` of `linear_model`, and build the model to test."""
     columns, terms = _encode_design_columns(design)
     D, C = np.column_stack(columns), _contrast_matrix(contrast, terms)
@@ -50,8 +52,8 @@ def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) 
     name = contrast if isinstance(contrast, str) else ""
     # Blocks that hold each cell of the design at most once may be subjects with visits.
     factors = [column for column in columns if len(np.unique(column)) <= 2]
-    cells = label_equal_rows(np.column_stack([D[:, C.any(axis=0)], *factors]))
-    may_be_visits = blocks.any() and share_of_replicated_samples(blocks, cells) == 0
+    cells = codes_for_equal_rows(np.column_stack([D[:, C.any(axis=0)], *factors]))
+    may_be_visits = blocks.any() and share_replicated_within_blocks(blocks, cells) == 0
     return ContrastFit(
         name,
         name or None,

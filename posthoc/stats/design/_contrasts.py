@@ -65,13 +65,13 @@ class ContrastRequest:
         # Weights that just compare two means get the plain form, so that such readings are equal.
         if all(
             math.isclose(weights[name], w)
-            for name, w in difference_of_means.weight_of_level.items()
+            for name, w in difference_of_means.weights_by_level.items()
         ):
             return difference_of_means
         return replace(difference_of_means, level_weights=ordered)
 
     @property
-    def weight_of_level(self) -> dict[str, float]:
+    def weights_by_level(self) -> dict[str, float]:
         """The contrast's weight on each level that it compares; empty if it names no levels."""
         if self.sides is None:
             return {}
@@ -95,7 +95,7 @@ def contrast_texts_or_default(formula: Formula, user_texts: Sequence[str] | None
     return texts or [":".join(formula.terms[0]) if formula.terms else INTERCEPT]
 
 
-def variables_with_named_levels(formula: Formula, texts: Sequence[str]) -> set[str]:
+def variables_compared_by_level(formula: Formula, texts: Sequence[str]) -> set[str]:
     """Return the variables that some contrast compares by level, as in "dose: 2 vs 1".
 
     Such a variable is categorical, even if its values are numbers.
@@ -103,7 +103,7 @@ def variables_with_named_levels(formula: Formula, texts: Sequence[str]) -> set[s
     return {
         name
         for text in texts
-        for head, rest in _split_at_each_match(text, ":")
+        for head, rest in _each_two_way_split(text, ":")
         if " vs " in rest and (name := _match_known_name(head, formula.variables))
     }
 
@@ -112,7 +112,7 @@ def parse_contrast(text: str, formula: Formula, levels: Levels) -> ContrastReque
     """Parse the text of a contrast. Raise `InputError` if it is invalid or ambiguous."""
     # A name may itself hold " in ", so read the text whole, and also split at each of them.
     readings = set(_parse_without_conditions(text, formula, levels))
-    for head, tail in _split_at_each_match(text, " in "):
+    for head, tail in _each_two_way_split(text, " in "):
         readings |= {
             replace(request, conditions=conditions)
             for request in _parse_without_conditions(head, formula, levels)
@@ -156,7 +156,7 @@ def _are_distinct(names: Sequence[str]) -> bool:
     return len(set(names)) == len(names)
 
 
-def _split_at_each_match(text: str, separator: str) -> Iterator[tuple[str, str]]:
+def _each_two_way_split(text: str, separator: str) -> Iterator[tuple[str, str]]:
     """Yield the text before and after each match of the pattern `separator`."""
     return ((text[: match.start()], text[match.end() :]) for match in re.finditer(separator, text))
 
@@ -184,13 +184,15 @@ def _match_known_name(text: str, known_names: Sequence[str]) -> str | None:
     return next(iter(matches), None)
 
 
-def _parse_interaction_terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
+def _parse_variable_or_interaction(text: str, variables: Sequence[str]) -> Iterator[Term]:
     """Yield each way to parse the text as one variable, or as several joined by colons."""
     if name := _match_known_name(text, variables):
         yield (name,)
-    for first, rest in _split_at_each_match(text, ":"):
+    for first, rest in _each_two_way_split(text, ":"):
         if name := _match_known_name(first, variables):
-            yield from ((name, *others) for others in _parse_interaction_terms(rest, variables))
+            yield from (
+                (name, *others) for others in _parse_variable_or_interaction(rest, variables)
+            )
 
 
 def _parse_without_conditions(text: str, formula: Formula, levels: Levels) -> list[ContrastRequest]:
@@ -336,7 +338,7 @@ def _parse_level_difference(text: str, levels: Levels) -> Iterator[ContrastReque
         spellings = {name + level: level for level in factor_levels} | {
             level: level for level in factor_levels
         }
-        for sides in _split_at_each_match(text.strip().removeprefix(f"{name}:"), "[-−]"):
+        for sides in _each_two_way_split(text.strip().removeprefix(f"{name}:"), "[-−]"):
             first, second = (_match_known_name(side, list(spellings)) for side in sides)
             if first and second and spellings[first] != spellings[second]:
                 yield ContrastRequest((name,), ((spellings[first],), (spellings[second],)))
@@ -348,20 +350,20 @@ def _parse_term_or_level_comparison(
     """Yield each way to parse the text as "Intercept", a model term, or "group: B vs A"."""
     if text.strip() == INTERCEPT and formula.has_intercept:
         yield ContrastRequest(())
-    for tested in _parse_interaction_terms(text, formula.variables):
+    for tested in _parse_variable_or_interaction(text, formula.variables):
         if _are_distinct(tested) and any(set(tested) <= set(term) for term in formula.terms):
             yield ContrastRequest(tested)
-    for head, rest in _split_at_each_match(text, ":"):
+    for head, rest in _each_two_way_split(text, ":"):
         if name := _match_known_name(head, list(levels)):
-            for sides in _split_at_each_match(rest, r" vs\.? "):
+            for sides in _each_two_way_split(rest, r" vs\.? "):
                 for first_side, second_side in itertools.product(
-                    *(_parse_level_sum(s, levels[name]) for s in sides)
+                    *(_parse_plus_joined_levels(s, levels[name]) for s in sides)
                 ):
                     if _are_distinct([*first_side, *second_side]):
                         yield ContrastRequest((name,), (first_side, second_side))
 
 
-def _parse_level_sum(text: str, levels: Sequence[str]) -> Iterator[Term]:
+def _parse_plus_joined_levels(text: str, levels: Sequence[str]) -> Iterator[Term]:
     """Yield each way to parse the text as one level, or as several joined by +.
 
     A level's own name takes precedence, since it may hold a plus, as "CD4+" does.
@@ -369,14 +371,14 @@ def _parse_level_sum(text: str, levels: Sequence[str]) -> Iterator[Term]:
     if (level := _match_known_name(text, levels)) is not None:
         yield (level,)
         return
-    for first, rest in _split_at_each_match(text, r"\+"):
+    for first, rest in _each_two_way_split(text, r"\+"):
         if (level := _match_known_name(first, levels)) is not None:
-            yield from ((level, *others) for others in _parse_level_sum(rest, levels))
+            yield from ((level, *others) for others in _parse_plus_joined_levels(rest, levels))
 
 
 def _parse_conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
     """Yield each way to parse the text as conditions name=value, joined by commas or "and"."""
-    for head, value in _split_at_each_match(text, "="):
+    for head, value in _each_two_way_split(text, "="):
         name = _match_known_name(head, formula.required_columns)
         if name is None:
             continue
@@ -384,7 +386,7 @@ def _parse_conditions(text: str, formula: Formula, levels: Levels) -> Iterator[C
             yield ((name, level),)
         elif name not in levels and re.fullmatch(r"\s*-?\d*\.?\d+\s*", value):
             yield ((name, value.strip()),)
-    for first, rest in _split_at_each_match(text, ",| and "):
+    for first, rest in _each_two_way_split(text, ",| and "):
         for first_conditions in _parse_conditions(first, formula, levels):
             yield from (
                 first_conditions + other_conditions

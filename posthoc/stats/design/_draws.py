@@ -8,7 +8,7 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.stats._groups import BlockSignFlips, Relabellings, SignFlips, TransformationGroup
-from posthoc.stats.design._builder import label_equal_rows
+from posthoc.stats.design._builder import codes_for_equal_rows
 from posthoc.stats.design._fits import FREEDMAN_LANE, ContrastFit
 
 
@@ -18,24 +18,24 @@ def permutation_groups_of(
     """Return each fit's permutation group. Fits on the same samples or subjects share one."""
     fits_by_subjects: dict[object, list[ContrastFit]] = {}
     for fit in fits:
-        fits_by_subjects.setdefault(_averaged_subject_names(fit), []).append(fit)
+        fits_by_subjects.setdefault(_subject_names_if_averaged(fit), []).append(fit)
     groups = {
         key: _common_permutation_group(sharing_fits, two_sided)
         for key, sharing_fits in fits_by_subjects.items()
     }
-    return [groups[_averaged_subject_names(fit)] for fit in fits]
+    return [groups[_subject_names_if_averaged(fit)] for fit in fits]
 
 
-def _averaged_subject_names(fit: ContrastFit) -> object:
+def _subject_names_if_averaged(fit: ContrastFit) -> object:
     """Return the subjects whose means are the fit's rows, or None if its rows are the samples."""
     return None if fit.subjects is None else tuple(fit.subjects)
 
 
 def why_not_permutable_together(fits: Sequence[ContrastFit]) -> str | None:
     """Return the reason that the contrasts cannot be permuted together, or None if they can."""
-    if len({fit.samples_key for fit in fits}) > 1:
+    if len({fit.sample_subset_key for fit in fits}) > 1:
         return "the contrasts compare different samples"
-    if len({_averaged_subject_names(fit) for fit in fits} - {None}) > 1:
+    if len({_subject_names_if_averaged(fit) for fit in fits} - {None}) > 1:
         return "the contrasts are between different sets of subjects"
     return None
 
@@ -53,7 +53,7 @@ def _common_permutation_group(fits: Sequence[ContrastFit], two_sided: bool) -> T
     codes = (
         fits[0].model.design_row_codes
         if fits[0].scheme == FREEDMAN_LANE
-        else label_equal_rows(tested.T)
+        else codes_for_equal_rows(tested.T)
     )
     within = Relabellings(codes, blocks, two_sided and codes.max() == 1)
     # Swapping a contrast's sides in whole subjects does not need a subject's rows to be alike.
@@ -75,10 +75,10 @@ def count_distinct_arrangements(fit: ContrastFit, group: TransformationGroup) ->
         return 2 ** len(np.unique(model.blocks[is_in_contrast]))
     if isinstance(group, SignFlips) or model.groups is None:
         return group.size()
-    return Relabellings(_labels_to_permute(fit), model.blocks).size()
+    return Relabellings(_interchangeable_sample_labels(fit), model.blocks).size()
 
 
-def _labels_to_permute(fit: ContrastFit) -> Array:
+def _interchangeable_sample_labels(fit: ContrastFit) -> Array:
     """Return a label for each sample, such that swapping equal labels gives no new permutation.
 
     The labels are the samples' levels of the tested variables, or codes for their weights in the
@@ -86,7 +86,7 @@ def _labels_to_permute(fit: ContrastFit) -> Array:
     """
     model = fit.model
     assert model.groups is not None
-    candidates = model.groups, label_equal_rows(model.basis[: model.n_tested].T)
+    candidates = model.groups, codes_for_equal_rows(model.basis[: model.n_tested].T)
     return min(candidates, key=lambda labels: Relabellings(labels, model.blocks).size())
 
 
@@ -99,7 +99,7 @@ def count_arrangements_tied_with_observed(fit: ContrastFit, group: Transformatio
     # Flipping every sign changes no two-sided p-value.
     if not isinstance(group, Relabellings):
         return 2
-    labels = _labels_to_permute(fit)
+    labels = _interchangeable_sample_labels(fit)
     if model.is_slope or (model.n_tested == 1 and labels.max() > 1):
         # A mirror image exists if some permutation within the blocks negates the regressor.
         tested = model.basis[0]

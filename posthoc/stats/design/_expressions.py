@@ -93,9 +93,10 @@ def _parse_and_check_expression(expression: str) -> ast.expr:
     for node in ast.walk(tree):
         if fault := _describe_forbidden_syntax(node):
             raise InputError(
-                f"{option('formula')} may not use {fault}, as in {expression}. It takes columns, "
-                f"arithmetic, comparisons, C, {', '.join(_ALLOWED_TRANSFORMS)}, and np. before "
-                f"{', '.join(_ALLOWED_NUMPY_NAMES)}. Compute anything else as a column of the sheet"
+                f"{option('formula')} may not use {fault}, as in {expression}. It takes "
+                f"columns, arithmetic, comparisons, C, {', '.join(_ALLOWED_TRANSFORMS)}, and np. "
+                f"before {', '.join(_ALLOWED_NUMPY_NAMES)}. Compute anything else as a column of "
+                "the sheet"
             )
     return tree
 

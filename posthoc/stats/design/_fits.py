@@ -10,14 +10,14 @@ from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.samples import (
-    BlockProjection,
+    BlockEffectRemover,
     Model,
     is_named_like_batch,
     one_sample_model,
     orthonormal_row_basis,
     subtract_block_means,
 )
-from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
+from posthoc.stats.design._builder import DesignMatrix, codes_for_equal_rows
 from posthoc.stats.design._coding import CodedVariables
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Term
@@ -25,7 +25,7 @@ from posthoc.stats.design._indicators import DisjointIndicators, turn_subject_co
 from posthoc.stats.design._subjects import (
     are_blocks_subjects,
     reduce_to_subject_contrasts,
-    share_of_replicated_samples,
+    share_replicated_within_blocks,
 )
 
 # Freedman-Lane permutes whole rows of the design, and Smith's scheme the tested regressor alone.
@@ -85,7 +85,7 @@ class ContrastFit:
     samples: Array | None = None  # a mask of the samples that it is fitted to, or None for all
 
     @property
-    def samples_key(self) -> bytes:
+    def sample_subset_key(self) -> bytes:
         """A key that is equal for the contrasts that are fitted to the same samples."""
         return b"" if self.samples is None else self.samples.tobytes()
 
@@ -129,7 +129,9 @@ def fit_contrast(
     original_request = request
     if request.weights is not None:
         coded, request, blocks = turn_subject_columns_into_blocks(coded, request, blocks)
-    fit, design = _fit_on_samples_or_subjects(coded, text, request, blocks, scheme, may_be_subjects)
+    fit, design = _contrast_fit_and_design_matrix(
+        coded, text, request, blocks, scheme, may_be_subjects
+    )
     _check_conditions_change_contrast(coded, text, request, fit)
     # The levels that the contrast names, the reference side first.
     named_levels = request.sides and [level for side in request.sides[::-1] for level in side]
@@ -177,10 +179,10 @@ def _count_subjects_by_arm(
     if not arms:
         return ()
     first_rows = np.unique(blocks, return_index=True)[1]
-    return tuple(np.bincount(label_equal_rows(np.hstack(arms)[first_rows])).tolist())
+    return tuple(np.bincount(codes_for_equal_rows(np.hstack(arms)[first_rows])).tolist())
 
 
-def _fit_on_samples_or_subjects(
+def _contrast_fit_and_design_matrix(
     coded: CodedVariables,
     text: str,
     request: ContrastRequest,
@@ -196,19 +198,24 @@ def _fit_on_samples_or_subjects(
     design = DesignMatrix(
         {term: coded.term_columns(term) for term in terms},
         {term: coded.contrast_weights(request, term) for term in terms},
-        np.zeros(coded.n, np.int64) if blocks is None else pd.factorize(blocks)[0],
+        np.zeros(coded.n_samples, np.int64) if blocks is None else pd.factorize(blocks)[0],
     )
-    tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in request.tested)])
+    tested = np.hstack(
+        [np.empty((coded.n_samples, 0)), *(coded.values[name] for name in request.tested)]
+    )
     if blocks is None:
         model = _build_testable_model(coded, text, request, design, tested)
         return ContrastFit(text, description, model, scheme), design
     if not may_be_subjects or (request.tested and design.basis_and_estimators()[1] is not None):
         model = _build_testable_model(coded, text, request, design, tested)
         fit = ContrastFit(text, description, model, scheme)
-        fit = _choose_error_term(coded, fit, tested, str(blocks.name), may_be_subjects)
+        fit = _with_suitable_error_term(coded, fit, tested, str(blocks.name), may_be_subjects)
         return fit, design
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
-    rows, units = _mask_samples_to_average(coded, request, design.blocks), np.full(coded.n, -1)
+    rows, units = (
+        _mask_samples_to_average(coded, request, design.blocks),
+        np.full(coded.n_samples, -1),
+    )
     units[rows], names = pd.factorize(blocks[rows].astype(object), sort=True)
     columns = {term: _means_by_subject(values, units) for term, values in design.columns.items()}
     subject_design = DesignMatrix(columns, design.weights, np.zeros(len(names), np.int64))
@@ -223,11 +230,11 @@ def _smallest_group_size(
     coded: CodedVariables, request: ContrastRequest, compared_levels: Mapping[str, Sequence[str]]
 ) -> float:
     """Return the size of the smallest compared group, or half the samples for a slope."""
-    sheet, rows = coded.sheet, np.ones(coded.n, bool)
+    sheet, rows = coded.sheet, np.ones(coded.n_samples, bool)
     for name, levels in compared_levels.items():
         rows &= sheet[name].isin(levels).to_numpy()
     for name, value in request.conditions:
-        rows &= coded.samples_with_value(name, value) if name in coded.levels else True
+        rows &= coded.mask_samples_with_value(name, value) if name in coded.levels else True
     # A number with two values, such as 0 and 1, stands for two groups.
     names = [
         n
@@ -235,7 +242,7 @@ def _smallest_group_size(
         if n in compared_levels or (n in sheet and sheet[n].nunique() == 2)
     ]
     if not names or not rows.any():
-        return (int(rows.sum()) or coded.n) / 2
+        return (int(rows.sum()) or coded.n_samples) / 2
     return int(sheet[rows].groupby(names, observed=True).size().min())
 
 
@@ -257,7 +264,7 @@ def _check_conditions_change_contrast(
         # A contrast between subjects can also meet a condition by averaging only those rows.
         is_met_by_all_rows = (
             fit.subject_of_sample is not None
-            and coded.samples_with_value(column, value)[fit.subject_of_sample >= 0].all()
+            and coded.mask_samples_with_value(column, value)[fit.subject_of_sample >= 0].all()
         )
         if column not in interacting_columns and not is_met_by_all_rows:
             subset_advice = (
@@ -314,7 +321,7 @@ def _find_averaged_tested_levels(
 
     Those levels are averaged, as in "(A + B)/2 - C", and might be subjects.
     """
-    weights = request.weight_of_level
+    weights = request.weights_by_level
     # Levels with the same weight are averaged. Pair the first of each such set with the others.
     equally_weighted = [
         [n for n in weights if weights[n] == weight] for weight in set(weights.values())
@@ -345,7 +352,7 @@ def _find_averaged_indicator_columns(
 
     It does if three or more have the same non-zero weight. Such columns might stand for subjects.
     """
-    if (indicators := DisjointIndicators.find_in(coded)) is None:
+    if (indicators := DisjointIndicators.from_design_if_present(coded)) is None:
         return
     weights, differences = indicators.contrast_weights(request), []
     for weight in np.unique(weights[weights != 0]):
@@ -367,7 +374,7 @@ def _find_averaged_indicator_columns(
         )
 
 
-def _choose_error_term(
+def _with_suitable_error_term(
     coded: CodedVariables, fit: ContrastFit, tested: Array, blocks_name: str, may_be_subjects: bool
 ) -> ContrastFit:
     """Return the fit with the right error term for a contrast that is estimated within blocks.
@@ -386,19 +393,21 @@ def _choose_error_term(
         for n, v in coded.values.items()
         if n in coded.levels or 2 * len(np.unique(v)) <= largest_block
     ]
-    cells = label_equal_rows(np.hstack([tested, *factors]))
+    cells = codes_for_equal_rows(np.hstack([tested, *factors]))
     known_name = None if coded.formula.is_design_matrix else blocks_name
     if not (
-        may_be_subjects and are_blocks_subjects(known_name, blocks, label_equal_rows(tested), cells)
+        may_be_subjects
+        and are_blocks_subjects(known_name, blocks, codes_for_equal_rows(tested), cells)
     ):
-        has_no_replicates = share_of_replicated_samples(blocks, cells) == 0
+        has_no_replicates = share_replicated_within_blocks(blocks, cells) == 0
         may_be_visits = has_no_replicates and not is_named_like_batch(blocks_name)
         return replace(fit, model_if_blocks_may_be_subjects=fit.model) if may_be_visits else fit
     model = reduce_to_subject_contrasts(fit.model)
     if model.df < 1:
         raise InputError(
             f"the contrast {fit.name!r} has too few subjects to estimate its error. If the levels "
-            f"of {blocks_name} are batches, put them in the model, and leave out {option('block')}"
+            f"of {blocks_name} are batches, put them in the model, and leave out "
+            f"{option('block')}"
         )
     return replace(fit, model=replace(model, swaps_subjects=True))
 
@@ -411,9 +420,9 @@ def _mask_samples_to_average(
     That is all of them, unless the contrast has a condition on a variable that varies within
     subjects. With "in time=2", only the samples at that time are used.
     """
-    rows = np.ones(coded.n, bool)
+    rows = np.ones(coded.n_samples, bool)
     for name, value in request.conditions:
-        is_met = coded.samples_with_value(name, value)
+        is_met = coded.mask_samples_with_value(name, value)
         if subtract_block_means(1.0 * is_met[None], blocks).any():
             rows &= is_met
     # If no row meets the conditions, take them all.
@@ -427,7 +436,9 @@ def _means_by_subject(values: Array, subject_of_row: Array) -> Array:
     """
     is_included = subject_of_row >= 0
     subjects = subject_of_row[is_included]
-    return (BlockProjection(subjects).sum_by_block(values[is_included].T) / np.bincount(subjects)).T
+    return (
+        BlockEffectRemover(subjects).sum_by_block(values[is_included].T) / np.bincount(subjects)
+    ).T
 
 
 def _build_testable_model(
@@ -476,7 +487,9 @@ def _describe_confounding(
         )
         if empty := [
             cell
-            for cell, is_empty in zip(coded.cell_sizes(term), lacks_samples, strict=True)
+            for cell, is_empty in zip(
+                coded.sample_counts_by_level_combination(term), lacks_samples, strict=True
+            )
             if is_empty
         ]:
             return (

@@ -183,8 +183,8 @@ def _max_expanded_terms(node: Any) -> int:
 def _too_many_terms_error(text: str) -> InputError:
     """Return the error for a formula that expands to too many terms."""
     return InputError(
-        f"{option('formula')} multiplies out to more than {_MAX_TERMS:,} terms, which is the "
-        f"limit: {text!r}. Join variables by + unless their interaction is wanted"
+        f"{option('formula')} multiplies out to more than {_MAX_TERMS:,} terms, which is "
+        f"the limit: {text!r}. Join variables by + unless their interaction is wanted"
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from posthoc._types import Array
 from posthoc.samples import MIN_LEVELS_OF_SUBJECTS, subtract_block_means
-from posthoc.stats.design._builder import label_equal_rows
+from posthoc.stats.design._builder import codes_for_equal_rows
 from posthoc.stats.design._coding import CodedVariables
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Formula
@@ -19,7 +19,7 @@ from posthoc.stats.design._subjects import (
     MAX_REPLICATED_SHARE,
     are_blocks_subjects,
     do_blocks_share_tested_values,
-    share_of_replicated_samples,
+    share_replicated_within_blocks,
 )
 
 _SUBJECT_BLOCKS_NAME = "the design's columns of subjects"  # as messages call the blocks they make
@@ -37,7 +37,7 @@ class DisjointIndicators:
     codes: Array
 
     @classmethod
-    def find_in(cls, coded: CodedVariables) -> "DisjointIndicators | None":
+    def from_design_if_present(cls, coded: CodedVariables) -> "DisjointIndicators | None":
         """Find disjoint 0/1 columns of the design that may mark subjects, or return None.
 
         There must be at least two, with a median of two samples or more. The samples in none of
@@ -46,7 +46,7 @@ class DisjointIndicators:
         if coded.levels or any(len(term) > 1 for term in coded.formula.terms):
             return None
         masks = {n: v[:, 0] > 0 for n, v in coded.values.items() if np.isin(v, (0, 1)).all()}
-        names, codes = list[str](), np.full(coded.n, -1)
+        names, codes = list[str](), np.full(coded.n_samples, -1)
         # The smallest columns go first, so that subjects are taken before their groups.
         for name in sorted(masks, key=lambda name: masks[name].sum()):
             if masks[name].any() and (codes[masks[name]] < 0).all():
@@ -70,13 +70,15 @@ def turn_subject_columns_into_blocks(
 
     They are returned unchanged unless the design shows that those columns are subjects.
     """
-    if (indicators := DisjointIndicators.find_in(coded)) is None:
+    if (indicators := DisjointIndicators.from_design_if_present(coded)) is None:
         return coded, request, blocks
     weights, codes = indicators.contrast_weights(request), indicators.codes
     other_columns = {
         name: values for name, values in coded.values.items() if name not in indicators.names
     }
-    cells = label_equal_rows(np.hstack([np.zeros((coded.n, 1)), *other_columns.values()]))
+    cells = codes_for_equal_rows(
+        np.hstack([np.zeros((coded.n_samples, 1)), *other_columns.values()])
+    )
     if blocks is not None:
         # With blocks given, the columns are subjects if they split the samples in the same way.
         are_subject_columns: bool | np.bool = np.array_equal(
@@ -84,9 +86,9 @@ def turn_subject_columns_into_blocks(
         )
     elif weights.any():
         # Cells of a factorial design have indicators too, but nothing varies within those.
-        has_few_replicates = share_of_replicated_samples(codes, cells) < MAX_REPLICATED_SHARE
+        has_few_replicates = share_replicated_within_blocks(codes, cells) < MAX_REPLICATED_SHARE
         has_visits = has_few_replicates and are_blocks_subjects(None, codes, cells, cells)
-        max_equal_weights = np.bincount(label_equal_rows(weights[weights != 0, None])).max()
+        max_equal_weights = np.bincount(codes_for_equal_rows(weights[weights != 0, None])).max()
         are_many = max_equal_weights >= MIN_LEVELS_OF_SUBJECTS
         # A covariate such as age varies within cells as irregular days do within subjects. Only
         # several numbered columns of one weight are then taken for subjects.
@@ -98,7 +100,7 @@ def turn_subject_columns_into_blocks(
         # The contrast gives these columns no weight. The test of a paired difference is right as
         # it is, so blocks are made only for three or more subjects, some with over two visits.
         has_visits = (
-            share_of_replicated_samples(codes, cells) == 0 and int(np.bincount(codes).max()) > 2
+            share_replicated_within_blocks(codes, cells) == 0 and int(np.bincount(codes).max()) > 2
         )
         are_visits_plausible = (
             np.bincount(codes).max() < MIN_LEVELS_OF_SUBJECTS
@@ -146,7 +148,7 @@ def _merge_subject_indicators(
     become a single slope instead, provided that they add up to 0 and there are at least four.
     """
     sample_weights = np.append(weights, 0)[indicators.codes]
-    groups = label_equal_rows(weights[:, None])
+    groups = codes_for_equal_rows(weights[:, None])
     # The column is scaled so that its slope equals the weighted sum of the subjects' effects.
     if 2 * (groups.max() + 1) > len(weights) > 3 and abs(weights.sum()) < 1e-6 * np.ptp(weights):
         name = "the slope on the subjects' weights"

@@ -12,7 +12,7 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.samples import (
     MIN_LEVELS_OF_SUBJECTS,
-    BlockProjection,
+    BlockEffectRemover,
     Matrix,
     Model,
     WeightedLeastSquares,
@@ -26,7 +26,7 @@ from posthoc.samples import (
 MAX_REPLICATED_SHARE = 0.5
 
 
-def share_of_replicated_samples(blocks: Array, cells: Array) -> float:
+def share_replicated_within_blocks(blocks: Array, cells: Array) -> float:
     """Return the share of the samples that have a replicate within their own block.
 
     Replicates have the same combination of the design's levels. `cells` has a code for each
@@ -62,7 +62,7 @@ def are_blocks_subjects(name: str | None, blocks: Array, tested: Array, cells: A
     """
     if blocks.max() + 1 >= MIN_LEVELS_OF_SUBJECTS:
         return True
-    replicated = share_of_replicated_samples(blocks, cells)
+    replicated = share_replicated_within_blocks(blocks, cells)
     if name is not None and is_named_like_subjects(name):  # a visit or two may have been repeated
         return replicated < MAX_REPLICATED_SHARE
     if replicated > 0 or do_blocks_share_tested_values(blocks, tested):
@@ -85,7 +85,7 @@ def reduce_to_subject_contrasts(model: Model) -> Model:
     """
     tested, n = model.basis[: model.n_tested], len(model.blocks)
     contrasts, n_dimensions = np.zeros((model.n_tested, n)), 0
-    for samples in BlockProjection(model.blocks).samples_by_block:
+    for samples in BlockEffectRemover(model.blocks).samples_by_block:
         subject_basis = orthonormal_row_basis(tested[:, samples])
         contrasts[: len(subject_basis), samples], n_dimensions = (
             subject_basis,
@@ -97,7 +97,7 @@ def reduce_to_subject_contrasts(model: Model) -> Model:
     contrasts[np.abs(contrasts) < 1e-9] = 0  # a visit without weight may have a gap
     contrasts = contrasts[contrasts.any(axis=1)]
     covariates = orthonormal_row_basis(
-        BlockProjection(model.blocks, contrasts).without_block_effects(
+        BlockEffectRemover(model.blocks, contrasts).without_block_effects(
             model.basis[model.n_tested :]
         )
     )
@@ -112,7 +112,9 @@ def greenhouse_geisser_epsilon(matrix: Matrix, model: Model) -> float:
     """
     values = matrix.probe_with_gaps[matrix.enough_values(matrix.probe_with_gaps)]
     values = values - np.nanmean(values, axis=1, keepdims=True)
-    residuals = WeightedLeastSquares(model.full_basis, model.block_projection).residuals(values)[0]
+    residuals = WeightedLeastSquares(
+        model.full_basis, model.block_projection
+    ).residuals_and_their_df(values)[0]
     lengths = np.linalg.norm(residuals, axis=1)
     varies = lengths > 1e-9 * np.sqrt(np.nansum(values**2, axis=1))
     if not varies.any():

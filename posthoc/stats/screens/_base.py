@@ -36,7 +36,7 @@ class PValueBins:
     highest: Array
 
     @classmethod
-    def from_limits(cls, lowest: Array, highest: Array) -> "PValueBins":
+    def from_pvalue_ranges(cls, lowest: Array, highest: Array) -> "PValueBins":
         """Build bins from the least and the greatest p-value of bins 1, 2, ….
 
         Bin 0 is added, the first of the others is extended down to 0, and the last up to 1.
@@ -53,7 +53,7 @@ class PValueBins:
         They are for p-values that are known exactly, and match `kernels.screen.bin_pvalues`.
         """
         edges = np.linspace(0, 1, n_bins) ** 4
-        return cls.from_limits(edges[:-1], edges[1:])
+        return cls.from_pvalue_ranges(edges[:-1], edges[1:])
 
     def widen_and_map_bins(
         self, others: Sequence["PValueBins"]
@@ -86,7 +86,7 @@ class Screen(ABC):
 
     `bin_null_pvalues` quickly places every p-value in a histogram bin, and
     `exact_statistics_and_pvalues` computes the few that matter. Both work on a tile, which is the
-    data of a batch of hypotheses as `prepare_tile` returns it.
+    data of a batch of hypotheses as `prepare_hypothesis_batch` returns it.
     """
 
     pvalue_df: float = np.nan  # the p-values' degrees of freedom, if all hypotheses share them
@@ -95,7 +95,7 @@ class Screen(ABC):
         self.n_draws = len(draws)
 
     @abstractmethod
-    def prepare_tile(self, values: Array) -> Any:
+    def prepare_hypothesis_batch(self, values: Array) -> Any:
         """Preprocess the data of a batch of hypotheses, and return what the other methods need.
 
         `values` is hypotheses × samples, and may be overwritten. The result is the `tile` argument
@@ -109,14 +109,14 @@ class Screen(ABC):
         """Return the exact statistic and p-value of chosen pairs of a draw and a hypothesis.
 
         Pair i is the draw `draw_ids[i]` with the hypothesis `hypothesis_ids[i]`. `tile` has the
-        data, from `prepare_tile`.
+        data, from `prepare_hypothesis_batch`.
         """
 
     def exact_statistics(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> Array:
         """Return the exact statistics alone, since their p-values often cost more to compute."""
         return self.exact_statistics_and_pvalues(tile, draw_ids, hypothesis_ids)[0]
 
-    def observed_statistics(
+    def observed_statistics_pvalues_and_df(
         self, tile: Any, n_hypotheses: int
     ) -> tuple[Array, Array, Array | float]:
         """Return each hypothesis's statistic, p-value and degrees of freedom under the first draw.
@@ -136,8 +136,8 @@ class Screen(ABC):
     def bin_null_pvalues(self, tile: Any, draw_ids: DrawSelection) -> Array:
         """Return the histogram bin of every p-value under these draws, as draws × hypotheses.
 
-        `tile` has the data, from `prepare_tile`. `build_pvalue_bins` must have been called before
-        that.
+        `tile` has the data, from `prepare_hypothesis_batch`. `build_pvalue_bins` must have been
+        called before that.
         """
 
 
@@ -166,10 +166,10 @@ class ScoreGrid:
     ) -> "ScoreGrid":
         """Build `n_bins` bins of scores, with p-value ranges that allow for rounding error.
 
-        `pvalue_limits` maps scores to their least and greatest p-values. `roundoffs` bounds the
-        error of a computed score, in units of the float type's roundoff. The ranges are widened by
-        that error. Without `dtype`, float32 is chosen if the error is then small beside the scores'
-        range. If no score can exceed `max_score`, the error is smaller by that factor.
+        `pvalue_range_of_scores` maps scores to their least and greatest p-values. `roundoffs`
+        bounds the error of a computed score, in units of the float type's roundoff. The ranges are
+        widened by that error. Without `dtype`, float32 is chosen if the error is then small beside
+        the scores' range. If no score can exceed `max_score`, the error is smaller by that factor.
         """
         # The grid's top is the first trial score whose p-value is surely negligible. The trials are
         # dense near 0 and near 1.
@@ -191,7 +191,7 @@ class ScoreGrid:
         lowest = pvalue_limits(np.clip(edges[:-1] + margin, min_score, 1))[0]
         highest = pvalue_limits(np.clip(edges[1:] - margin, min_score, 1))[1]
         parameters: Array = np.array([top, 1 / width, 1, n_bins - 1], dtype)
-        return cls(PValueBins.from_limits(lowest, highest), parameters, two_sided)
+        return cls(PValueBins.from_pvalue_ranges(lowest, highest), parameters, two_sided)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -267,7 +267,7 @@ def unscaled_t_from_correlation(score: Array) -> Array:
         return score / np.sqrt((1 - score) * (1 + score))
 
 
-def make_t_pvalue_limits(
+def make_t_pvalue_range_function(
     factor: float, df_range: tuple[float, float], alternative: str
 ) -> Callable[[Array], tuple[Array, Array]]:
     """Return a function from scores to their least and greatest p-values.

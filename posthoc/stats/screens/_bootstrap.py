@@ -11,7 +11,7 @@ from posthoc.stats.screens._base import (
     PValueBins,
     ScoreGrid,
     Screen,
-    make_t_pvalue_limits,
+    make_t_pvalue_range_function,
     sign_of_alternative,
     t_pvalue,
 )
@@ -82,17 +82,19 @@ class BootstrapScreen(Screen):
         first, second = tile.moments
         return self._welch_t_and_df((first[:2] - second[:2]).sum(axis=0), tile.moments[:, 2])
 
-    def observed_statistics(
+    def observed_statistics_pvalues_and_df(
         self, tile: BootstrapTile, n_hypotheses: int
     ) -> tuple[Array, Array, Array]:
         t, df = self._observed_t_and_df(tile)
         return t, t_pvalue(t, df, self._alternative), df
 
-    def prepare_tile(self, values: Array) -> BootstrapTile:
+    def prepare_hypothesis_batch(self, values: Array) -> BootstrapTile:
         values, n_hypotheses = values.take(self._group_order, axis=1), len(values)
         identity = np.arange(values.shape[1], dtype=np.uint32)[None]
         pairs = np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
-        moments = kernels.statistics.group_moments(values, identity, self._n1, *pairs)
+        moments = kernels.statistics.group_means_and_centred_squares(
+            values, identity, self._n1, *pairs
+        )
         tile = BootstrapTile(values, moments, *[values[:0]] * 4)
         if self._grid is None:
             return tile
@@ -120,7 +122,7 @@ class BootstrapScreen(Screen):
     def exact_statistics_and_pvalues(
         self, tile: BootstrapTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
-        drawn_moments = kernels.statistics.group_moments(
+        drawn_moments = kernels.statistics.group_means_and_centred_squares(
             tile.values, self._sorted_draws, self._n1, draw_ids, hypothesis_ids
         )
         # A resample's mean less the observed one is the mean of its resampled residuals.
@@ -143,7 +145,7 @@ class BootstrapScreen(Screen):
 
     def build_pvalue_bins(self, n_bins: int) -> PValueBins:
         (n_draws, n), two_sided = self._sorted_draws.shape, self._alternative == "two-sided"
-        limits = make_t_pvalue_limits(
+        limits = make_t_pvalue_range_function(
             self._score_to_t_factor, (self._df.min(), self._df.sum()), self._alternative
         )
         self._grid = grid = ScoreGrid.build(n_bins, limits, 20 * (n + 4), two_sided)

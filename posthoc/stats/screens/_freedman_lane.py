@@ -19,7 +19,7 @@ from posthoc.stats.screens._base import (
     t_pvalue,
     unscaled_t_from_correlation,
 )
-from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_rows
+from posthoc.stats.screens._scaling import rescale_extreme_hypotheses, scale_to_unit_length
 
 # Where the covariates leave less than a minimum share of a permuted column's squares, rounding
 # could dominate the score, and the p-value is computed exactly. The larger share allows float32,
@@ -64,24 +64,24 @@ class LinearModelScreen(Screen):
         )  # `build_pvalue_bins` may lower the precision
         self._covariates = np.ascontiguousarray(model.basis[model.n_tested :])
         self.df = model.df + (prior.df if prior else 0)
-        self.pvalue_df = prior.pvalue_df(model.df) if prior else model.df
+        self.pvalue_df = prior.moderated_degrees_of_freedom(model.df) if prior else model.df
 
-    def prepare_tile(self, values: Array) -> LinearModelTile:
+    def prepare_hypothesis_batch(self, values: Array) -> LinearModelTile:
         if self.prior is None:
-            rescale_extreme_rows(values)
+            rescale_extreme_hypotheses(values)
         prior_squares = (
             self.prior.added_sum_of_squares(values.mean(axis=1))
             if self.prior
             else np.zeros(len(values))
         )
         self._apply_sample_weights(values)
-        lengths = standardise_rows(
+        lengths = scale_to_unit_length(
             values, self.model.has_constant and self._root_weights is None, values
         )
         # Draws stay within the blocks, so block effects can be removed once for all of them.
         self.model.block_projection.remove_block_effects_in_place(values, self._root_weights)
         kernels.projections.project_out_basis(values, self._covariates)
-        residual_lengths = standardise_rows(values, False, values)
+        residual_lengths = scale_to_unit_length(values, False, values)
         values[residual_lengths < 1e-10] = np.nan  # the covariates leave nothing to test
         if self.prior is None:
             return LinearModelTile(values, values.astype(self.dtype, copy=False), prior_squares)
@@ -111,7 +111,7 @@ class LinearModelScreen(Screen):
         self, tile: LinearModelTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         model = self.model
-        ratio = kernels.statistics.permuted_explained_to_residual_ratios(
+        ratio = kernels.statistics.permuted_root_explained_ratios(
             tile.values,
             tile.prior_squares,
             model.basis,

@@ -17,7 +17,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.samples import project_on_row_bases, weighted_basis_per_row
+from posthoc.samples import project_on_per_hypothesis_bases, weighted_basis_per_hypothesis
 from posthoc.stats._moderation import VariancePrior
 from posthoc.stats.screens._base import (
     DrawnRegressorCache,
@@ -30,7 +30,7 @@ from posthoc.stats.screens._base import (
     t_pvalue,
     unscaled_t_from_correlation,
 )
-from posthoc.stats.screens._scaling import rescale_extreme_rows
+from posthoc.stats.screens._scaling import rescale_extreme_hypotheses
 from posthoc.stats.screens._smith import max_binned_correlation
 from posthoc.stats.screens._weighted import WeightedModel
 
@@ -102,8 +102,8 @@ class MissingValueScreen(Screen):
         """Return the tested regressors under these draws, negated if the alternative is "less"."""
         return sign_of_alternative(self._alternative) * self._unweighted_regressors(draw_ids)
 
-    def prepare_tile(self, values: Array) -> MissingValueTile:
-        within, present = self._within, self._within.is_usable_value(values)
+    def prepare_hypothesis_batch(self, values: Array) -> MissingValueTile:
+        within, present = self._within, self._within.mask_usable_values(values)
         means = np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)
         root_weights = present * np.sqrt(self._weighted.weights)
         values = np.where(
@@ -111,16 +111,17 @@ class MissingValueScreen(Screen):
         )
         values *= root_weights
         if self._prior is None and self._dtype is not None:
-            rescale_extreme_rows(values)
+            rescale_extreme_hypotheses(values)
         # Take out the blocks, and then the covariates as this hypothesis's gaps leave them.
-        bases = weighted_basis_per_row(self._nuisance, root_weights, within)
+        bases = weighted_basis_per_hypothesis(self._nuisance, root_weights, within)
         total_lengths = np.linalg.norm(values, axis=1)
         within.remove_block_effects_in_place(values, root_weights)
-        values -= project_on_row_bases(values, bases)
+        values -= project_on_per_hypothesis_bases(values, bases)
         if self._subtract_effects:
             # The last vector of the full model's basis is the tested regressor.
-            values -= project_on_row_bases(
-                values, weighted_basis_per_row(self._model.full_basis, root_weights, within)[:, -1:]
+            values -= project_on_per_hypothesis_bases(
+                values,
+                weighted_basis_per_hypothesis(self._model.full_basis, root_weights, within)[:, -1:],
             )
         lengths = np.linalg.norm(values, axis=1)
         # What is left may be only rounding error. An infinite length turns it into 0.
@@ -155,7 +156,7 @@ class MissingValueScreen(Screen):
             (root_weights**2).astype(multipliers.dtype),
         )
 
-    def _fit_drawn_regressors(
+    def _root_ratios_and_slopes(
         self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         """Fit hypothesis `hypothesis_ids[i]` on the regressors of draw `draw_ids[i]`, for all i.
@@ -168,7 +169,7 @@ class MissingValueScreen(Screen):
         )
         draw_ids, draw_positions = np.unique(draw_ids, return_inverse=True)
         tile_arrays = tile.residuals, tile.prior_squares, tile.root_weights, tile.bases, blocks
-        return kernels.gaps.explained_ratios_and_slopes(
+        return kernels.gaps.root_explained_ratios_and_slopes(
             *tile_arrays, self._unweighted_regressors(draw_ids), draw_positions, hypothesis_ids
         )
 
@@ -177,7 +178,10 @@ class MissingValueScreen(Screen):
     ) -> tuple[Array, Array]:
         """Return the t or F statistics and p-values, from sqrt(explained / residual squares)."""
         q, prior = self._model.n_tested, self._prior
-        total_df, pvalue_df = df + (prior.df if prior else 0), prior.pvalue_df(df) if prior else df
+        total_df, pvalue_df = (
+            df + (prior.df if prior else 0),
+            prior.moderated_degrees_of_freedom(df) if prior else df,
+        )
         if q == 1:
             t = ratio * np.sqrt(total_df)
             return t, t_pvalue(t, pvalue_df, alternative)
@@ -187,28 +191,28 @@ class MissingValueScreen(Screen):
     def exact_statistics_and_pvalues(
         self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
-        ratio = self._fit_drawn_regressors(tile, draw_ids, hypothesis_ids)[0]
+        ratio = self._root_ratios_and_slopes(tile, draw_ids, hypothesis_ids)[0]
         statistic, p = self._statistics_and_pvalues(
             ratio, np.maximum(tile.df[hypothesis_ids], 1), self._alternative
         )
         return statistic, np.where(np.isnan(ratio), 1.0, p)
 
-    def observed_statistics(
+    def observed_statistics_pvalues_and_df(
         self, tile: MissingValueTile, n_hypotheses: int
     ) -> tuple[Array, Array, Array]:
         statistic, p = self.exact_statistics_and_pvalues(
             tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
         )
         is_tested = (tile.df >= 1) & np.isfinite(tile.lengths)
-        df = self._prior.pvalue_df(tile.df) if self._prior else tile.df
+        df = self._prior.moderated_degrees_of_freedom(tile.df) if self._prior else tile.df
         statistic, p, df = (np.where(is_tested, result, np.nan) for result in (statistic, p, df))
         return statistic, p, df
 
     def estimate_effects(self, values: Array) -> Array:
         """Return the observed effect of each row of `values`, or NaN where it is not estimable."""
         assert self._model.effect_weights is not None
-        tile = self.prepare_tile(values)
-        slopes = self._fit_drawn_regressors(
+        tile = self.prepare_hypothesis_batch(values)
+        slopes = self._root_ratios_and_slopes(
             tile, np.zeros(len(values), np.int64), np.arange(len(values))
         )[1]
         lengths = np.where(np.isfinite(tile.lengths), tile.lengths, 0)
@@ -291,7 +295,7 @@ class MissingValueScreen(Screen):
                 )
         else:  # an F test has no such products, so its scores come from the exact kernel
             draws = np.arange(self.n_draws)[draw_ids]
-            ratio = self._fit_drawn_regressors(
+            ratio = self._root_ratios_and_slopes(
                 tile, draws.repeat(n_hypotheses), np.tile(np.arange(n_hypotheses), len(draws))
             )[0]
             products = (
@@ -304,7 +308,7 @@ class MissingValueScreen(Screen):
         min_shares = np.where(
             1 / np.sqrt(1 + tile.prior_squares) > self._max_score, np.inf, _MIN_REMAINING_SHARE
         )
-        return kernels.gaps.bin_scores(
+        return kernels.gaps.bin_weighted_partial_correlations(
             products,
             squares,
             min_shares.astype(dtype),

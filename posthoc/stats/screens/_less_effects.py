@@ -23,9 +23,9 @@ class EffectRemovedScreen(Screen):
         super().__init__(draws)
         self._inner, self._weights, self._regressor = screen(draws), weights, regressor
 
-    def prepare_tile(self, values: Array) -> Any:
+    def prepare_hypothesis_batch(self, values: Array) -> Any:
         effects = np.einsum("ji,i", values, self._weights)
-        return self._inner.prepare_tile(values - effects[:, None] * self._regressor)
+        return self._inner.prepare_hypothesis_batch(values - effects[:, None] * self._regressor)
 
     def exact_statistics_and_pvalues(
         self, tile: Any, draw_ids: Array, hypothesis_ids: Array

@@ -13,7 +13,7 @@ from posthoc.stats.screens._base import (
     Screen,
     sign_of_alternative,
 )
-from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_rows
+from posthoc.stats.screens._scaling import rescale_extreme_hypotheses, scale_to_unit_length
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class ProductScreen(Screen):
         """
 
     @abstractmethod
-    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_range_of_scores(self, score: Array) -> tuple[Array, Array]:
         """Return the least and the greatest p-value that go with each score."""
 
     def denominator_weights(self) -> Array | None:
@@ -69,13 +69,15 @@ class ProductScreen(Screen):
 
     def transform_values(self, values: Array) -> Array:
         """Return the values that the statistic is computed on, such as ranks. May work in place."""
-        rescale_extreme_rows(values)
+        rescale_extreme_hypotheses(values)
         return values
 
     def build_pvalue_bins(self, n_bins: int) -> PValueBins:
         two_sided = self.alternative == "two-sided"
         # Every subclass's score is within 3(n + 4) unit roundoffs.
-        self._grid = ScoreGrid.build(n_bins, self.pvalue_limits, 3 * (self.n + 4), two_sided)
+        self._grid = ScoreGrid.build(
+            n_bins, self.pvalue_range_of_scores, 3 * (self.n + 4), two_sided
+        )
         self._weights = (sign_of_alternative(self.alternative) * self.numerator_weights()).astype(
             self._grid.dtype
         )
@@ -83,13 +85,13 @@ class ProductScreen(Screen):
         self._denominator_weights = None if squares is None else squares.astype(self._grid.dtype)
         return self._grid.bins
 
-    def prepare_tile(self, values: Array) -> ProductTile:
+    def prepare_hypothesis_batch(self, values: Array) -> ProductTile:
         values = self.transform_values(values)
         if not len(self._weights) and not self.exact_needs_lengths:
             # There are no bins yet, so only the exact statistic will be computed.
             return ProductTile(values, values[:0, 0], values[:0], None, None)
         unit_rows = np.empty(values.shape, self._weights.dtype)
-        lengths = standardise_rows(values, self.centres_rows, unit_rows)
+        lengths = scale_to_unit_length(values, self.centres_rows, unit_rows)
         squares = None if self._denominator_weights is None else unit_rows * unit_rows
         offsets = self.score_offsets(lengths)
         offsets = None if offsets is None else offsets.astype(unit_rows.dtype)

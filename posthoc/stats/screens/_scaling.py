@@ -5,7 +5,7 @@ import numpy as np
 from posthoc._types import Array
 
 
-def rescale_extreme_rows(values: Array) -> None:
+def rescale_extreme_hypotheses(values: Array) -> None:
     """Bring rows of extreme size near 1 by a power of two, so that squares cannot overflow."""
     with np.errstate(over="ignore"):
         squared_lengths = np.vecdot(values, values)
@@ -13,7 +13,7 @@ def rescale_extreme_rows(values: Array) -> None:
         values[j] = np.ldexp(values[j], -np.frexp(np.abs(values[j]).max())[1])
 
 
-def standardise_rows(values: Array, centre: bool, out: Array) -> Array:
+def scale_to_unit_length(values: Array, centre: bool, out: Array) -> Array:
     """Write each row to `out` at length 1, centred first if `centre`. Return the rows' lengths.
 
     The lengths are those after centring, and a row of length 0 stays 0.

@@ -4,7 +4,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.stats.screens._base import make_t_pvalue_limits, t_pvalue
+from posthoc.stats.screens._base import make_t_pvalue_range_function, t_pvalue
 from posthoc.stats.screens._product import ProductScreen, ProductTile
 
 
@@ -20,9 +20,9 @@ class SignFlipScreen(ProductScreen):
     def numerator_weights(self) -> Array:
         return self.signs / np.sqrt(self.n)
 
-    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_range_of_scores(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 1
-        return make_t_pvalue_limits(np.sqrt(df), (df, df), self.alternative)(score)
+        return make_t_pvalue_range_function(np.sqrt(df), (df, df), self.alternative)(score)
 
     def exact_statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
         return kernels.statistics.one_sample_t(tile.values, self.signs, draw_ids, hypothesis_ids)

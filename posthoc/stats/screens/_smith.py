@@ -58,7 +58,7 @@ class SmithScreen(LinearModelScreen):
         # Compute each draw's regressors once, however many hypotheses it is paired with.
         draw_ids, draw_positions = np.unique(draw_ids, return_inverse=True)
         weights = self._orthonormal_regressors(draw_ids)
-        ratio = kernels.projections.explained_to_residual_ratios(
+        ratio = kernels.projections.root_explained_to_residual_ratios(
             tile.values, tile.prior_squares, weights, draw_positions, hypothesis_ids
         )
         return self._statistics_and_pvalues(ratio, self.alternative)

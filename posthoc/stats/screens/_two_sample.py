@@ -20,7 +20,7 @@ from posthoc.stats.screens._base import (
     DrawSelection,
     PValueBins,
     Screen,
-    make_t_pvalue_limits,
+    make_t_pvalue_range_function,
     sign_of_alternative,
     t_pvalue,
 )
@@ -52,11 +52,13 @@ class StudentScreen(_TwoGroupScreen):
 
     pools_variances = True
 
-    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_range_of_scores(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 2
         # Welch's degrees of freedom lie between the smaller group's and the pooled ones.
         min_df = df if self.pools_variances else min(self.n1, self.n0) - 1
-        return make_t_pvalue_limits(self.score_to_t_factor(), (min_df, df), self.alternative)(score)
+        return make_t_pvalue_range_function(
+            self.score_to_t_factor(), (min_df, df), self.alternative
+        )(score)
 
     def score_to_t_factor(self) -> float:
         """Return the factor c in t = c r / sqrt(1 − r²), where r is the score that is binned."""
@@ -67,7 +69,7 @@ class StudentScreen(_TwoGroupScreen):
     ) -> tuple[Array, Array]:
         return self._t_pvalue_and_df(tile, draw_ids, hypothesis_ids)[:2]
 
-    def observed_statistics(
+    def observed_statistics_pvalues_and_df(
         self, tile: ProductTile, n_hypotheses: int
     ) -> tuple[Array, Array, Array]:
         return self._t_pvalue_and_df(
@@ -81,7 +83,7 @@ class StudentScreen(_TwoGroupScreen):
         self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         """Return t and its degrees of freedom, for each pair of a draw and a hypothesis."""
-        return kernels.statistics.two_sample_t(
+        return kernels.statistics.two_sample_t_and_df(
             tile.values,
             self.samples_by_group,
             self.n1,
@@ -145,13 +147,13 @@ class WilcoxonScreen(_TwoGroupScreen):
         # The continuity correction of half a rank, on the scale of the score.
         return 0.5 / (lengths * np.sqrt(self.n1 * self.n0 / self.n))
 
-    def _normal_pvalue(self, z: Array) -> Array:
+    def _pvalues_from_z_scores(self, z: Array) -> Array:
         """Return the p-values of z statistics that rise with significance."""
         tails = 2 if self.alternative == "two-sided" else 1
         return np.minimum(tails * special.ndtr(-z), 1)
 
-    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
-        p = self._normal_pvalue(score * np.sqrt(self.n - 1))
+    def pvalue_range_of_scores(self, score: Array) -> tuple[Array, Array]:
+        p = self._pvalues_from_z_scores(score * np.sqrt(self.n - 1))
         return p, p
 
     def exact_statistics_and_pvalues(
@@ -168,13 +170,13 @@ class WilcoxonScreen(_TwoGroupScreen):
         null_sd = tile.lengths[hypothesis_ids] * np.sqrt(
             self.n1 * self.n0 / (self.n * (self.n - 1))
         )
-        return excess + self.n1 * self.n0 / 2, self._normal_pvalue(
+        return excess + self.n1 * self.n0 / 2, self._pvalues_from_z_scores(
             (directed_excess - 0.5) / null_sd
         )
 
 
 @dataclass(frozen=True)
-class UserStatistic:
+class UserTestCaller:
     """Calls a user's two-sample test, and returns its statistics and checked p-values."""
 
     function: Callable[..., Any]
@@ -210,12 +212,12 @@ class UserScreen(Screen):
     There is no shortcut, so every p-value is computed exactly before it is binned.
     """
 
-    def __init__(self, draws: Array, *, in_first: Array, statistic: UserStatistic) -> None:
+    def __init__(self, draws: Array, *, in_first: Array, statistic: UserTestCaller) -> None:
         super().__init__(draws)
         self.in_first_by_draw = in_first[draws]
         self.statistic = statistic
 
-    def prepare_tile(self, values: Array) -> Array:
+    def prepare_hypothesis_batch(self, values: Array) -> Array:
         return np.ascontiguousarray(values.T)
 
     def _run_user_test(self, data: Array, in_first: Array) -> tuple[Array, Array]:
