@@ -28,6 +28,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "Welch": {"group": "g"},
     "covariate": {"formula": "~ age + g", "contrast": "g"},
     "factorial": {"formula": "~ g * stage", "contrast": "g: b vs a"},
+    "slope": {"formula": "~ dose"},
     "arm × time": {"formula": "~ g * time", "contrast": "g:time", "block": "subject"},
     "remedy": {"group": "g", "spreads": "unequal"},
 }
@@ -47,6 +48,8 @@ def study_of(setting: Setting, rng: np.random.Generator) -> tuple[Matrix, pd.Dat
     sizes = [visits * setting.noisier, visits * setting.other]
     sheet = pd.DataFrame({"g": np.repeat(["a", "b"], sizes), "age": rng.normal(size=sum(sizes))})
     sheet["stage"] = np.resize(["early", "late"], len(sheet))
+    # The noisier group has the lowest and the highest doses.
+    sheet["dose"] = np.append(np.resize([0, 2], sizes[0]), np.ones(sizes[1]))
     if visits == 2:
         sheet = sheet.assign(
             subject=(sheet.index // 2).astype(str), time=["t0", "t1"] * (len(sheet) // 2)
@@ -77,6 +80,8 @@ SETTINGS = [
     *(Setting("leukemia", "moderated", *sizes) for sizes in _SIZES),
     *(Setting("leukemia", test, 5, 10) for test in OPTIONS if test != "moderated"),
     *(Setting(source, "moderated", 6, 9) for source in ("yeast", "pickrell")),
+    Setting("leukemia", "slope", 12, 6),
+    Setting("leukemia", "slope", 12, 6, factor=1),
     Setting("leukemia", "moderated", 12, 8),
     Setting("leukemia", "moderated", 5, 10, factor=2),
     Setting("leukemia", "moderated", 8, 12, factor=2),

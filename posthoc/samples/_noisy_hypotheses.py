@@ -30,7 +30,10 @@ _N_SHUFFLES, _MAX_LONGER_TAILS = 99, 1  # a permutation test at the 2% level
 _MIN_UNITS = 9  # with fewer, there are too few arrangements to tell the excess from chance
 _MAX_SIDE_SIZE = 24  # a larger side estimates its own variances well enough
 _MIN_HYPOTHESES = 200  # so that the quantile rests on four or more
-_MAX_PROBE_VALUES = 40_000
+_PROBE_SIZES = 40_000, 400_000  # values; the second is read if the first leaves too few hypotheses
+_ENOUGH_HYPOTHESES = 500
+_MAX_SAMPLES = 500  # since each shuffle costs the square of their number
+_MIN_INFLUENCE = 1.1  # a sample's squared weight in the contrast over the mean of those
 _MAX_F_OF_NULL_HYPOTHESIS = 4  # |t| up to 2
 
 MIN_BOOTSTRAP_GROUP = 3  # samples; a group of two has only three distinct resamples
@@ -41,12 +44,12 @@ class _IndependentUnits(NamedTuple):
 
     weights: Array  # samples × units: a row of values times this gives the units' values
     residual_maker: Array  # units × units: the units' values times this gives their residuals
-    sides: Array  # each unit's side of the contrast, as a code from 0
+    is_on_side: Array  # units × sides: the sets of units whose noise would mislead the test
     blocks: Array
 
 
 def warn_of_noisy_hypotheses(matrix: Matrix, model: Model) -> Caveats:
-    """Warn if some hypotheses are much noisier on a small side of the contrast than on the rest.
+    """Warn if some hypotheses are much noisier in the samples that weigh most in the contrast.
 
     The warning never stops a run, because real effects often come with such noise.
     """
@@ -60,8 +63,10 @@ def warn_of_noisy_hypotheses(matrix: Matrix, model: Model) -> Caveats:
     is_simple_design = not (model.has_covariates or model.blocks.any() or matrix.tests_gaps)
     if is_simple_design and len(sizes) == 2 and min(sizes) >= MIN_BOOTSTRAP_GROUP:
         text += (
-            f"To allow for it, compare the two groups with {option('spreads', 'unequal')} "
-            "and without a formula or moderation, which certifies less"
+            f"To allow for it, compare the two groups by {option('group')} alone, with "
+            f"{option('spreads', 'unequal')}, which certifies less. Beside a formula, a design "
+            f"matrix, another test or {option('per')}, that option only weights the samples, so "
+            f"take one {option('subset')} at a time if the study has several"
         )
     else:
         text += "No test here allows for that in this design, so do not rely on a small bound"
@@ -74,20 +79,22 @@ def _are_some_hypotheses_noisier_on_small_side(matrix: Matrix, model: Model) -> 
         return False
     if model.blocks_are_subjects and model.n_tested > 1:
         return False
-    if len(model.blocks) > _MAX_PROBE_VALUES // _MIN_HYPOTHESES:  # the probe would have too few
+    if len(model.blocks) > _MAX_SAMPLES:
         return False
     units = (
         _subjects_of_contrast(model) if model.blocks_are_subjects else _samples_of_contrast(model)
     )
-    n_units, sizes = len(units.sides), np.bincount(units.sides)
-    # Noise on the larger side makes a pooled variance too high, which errs on the safe side.
-    small_sides = np.flatnonzero((sizes >= 2) & (sizes <= min(n_units / 2, _MAX_SIDE_SIZE)))
-    if n_units < _MIN_UNITS or len(small_sides) == 0:
+    n_units, sizes = len(units.blocks), units.is_on_side.sum(axis=0)
+    # A variance takes two units, both on the side and off it.
+    is_on_side = units.is_on_side[:, (sizes >= 2) & (sizes <= min(n_units - 2, _MAX_SIDE_SIZE))]
+    if n_units < _MIN_UNITS or is_on_side.size == 0:
         return False
-    values = _hypotheses_without_effect(matrix, model) @ units.weights
+    for n_values in _PROBE_SIZES:
+        values = _hypotheses_without_effect(matrix, model, n_values) @ units.weights
+        if len(values) >= _ENOUGH_HYPOTHESES:
+            break
     if len(values) < _MIN_HYPOTHESES:
         return False
-    is_on_side = units.sides[:, None] == small_sides
     # Each shuffle is fitted again, since the fit ties the residuals of a small group together.
     tails = (
         _variance_ratio_tail_length(values[:, order] @ units.residual_maker, is_on_side)
@@ -105,33 +112,43 @@ def _are_some_hypotheses_noisier_on_small_side(matrix: Matrix, model: Model) -> 
     return bool(observed > min_excess * np.median(shuffled))
 
 
-def _hypotheses_without_effect(matrix: Matrix, model: Model) -> Array:
+def _hypotheses_without_effect(matrix: Matrix, model: Model, n_values: int) -> Array:
     """Return hypotheses × samples for those without gaps or a clear effect, less the covariates.
 
-    Only a null hypothesis can be a false discovery, and a real effect would count as noise in the
-    shuffles.
+    About `n_values` values are read. Only a null hypothesis can be a false discovery, and a real
+    effect would count as noise in the shuffles.
     """
-    columns = matrix.spread_columns(_MAX_PROBE_VALUES)
-    values = matrix.read(columns)
+    values = matrix.read(matrix.spread_columns(n_values))
     values = scale_hypotheses_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
-    adjusted = WeightedLeastSquares(
-        model.nuisance_basis, model.block_projection
-    ).residuals_and_their_df(values)[0]
+    covariate_fit = WeightedLeastSquares(model.nuisance_basis, model.block_projection)
+    adjusted = covariate_fit.residuals_and_their_df(values)[0]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)
     residual = (adjusted**2).sum(axis=1) - explained
     return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_HYPOTHESIS * residual / model.df]
 
 
 def _samples_of_contrast(model: Model) -> _IndependentUnits:
-    """Return the samples that have a weight in the contrast, as its independent units."""
-    enters = (model.basis[: model.n_tested] ** 2).sum(axis=0) > 1e-12
-    identity = np.eye(len(enters))
+    """Return the samples as independent units, with the sides on which noise would mislead."""
+    influence = (model.basis[: model.n_tested] ** 2).sum(axis=0)
+    small_groups = _mask_small_groups(compared_group_codes(model), enters=influence > 1e-12)
+    # The samples that weigh most need not be one group. For a slope they lie at both ends.
+    is_influential = influence > _MIN_INFLUENCE * influence.mean()
+    identity = np.eye(len(influence))
     return _IndependentUnits(
-        weights=identity[:, enters],
-        residual_maker=model.residuals(identity)[np.ix_(enters, enters)],
-        sides=compared_group_codes(model)[enters],
-        blocks=model.blocks[enters],
+        weights=identity,
+        residual_maker=model.residuals(identity),
+        is_on_side=np.column_stack([small_groups, is_influential]),
+        blocks=model.blocks,
     )
+
+
+def _mask_small_groups(codes: Array, enters: Array) -> Array:
+    """Return units × groups, for the groups that hold at most half of the units that enter.
+
+    Noise in a larger group makes a pooled variance too high, which errs on the safe side.
+    """
+    is_member = enters[:, None] & (codes[:, None] == np.unique(codes))
+    return is_member[:, 2 * is_member.sum(axis=0) <= enters.sum()]
 
 
 def _subjects_of_contrast(model: Model) -> _IndependentUnits:
@@ -149,7 +166,7 @@ def _subjects_of_contrast(model: Model) -> _IndependentUnits:
     return _IndependentUnits(
         weights=weights[:, enters] / lengths[enters],
         residual_maker=np.eye(len(sides)) - is_same_arm / is_same_arm.sum(axis=0),
-        sides=sides,
+        is_on_side=_mask_small_groups(sides, enters=np.ones(len(sides), bool)),
         blocks=np.zeros(len(sides), int),
     )
 

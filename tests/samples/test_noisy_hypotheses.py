@@ -13,11 +13,11 @@ from tests.helpers.strategies import seeds
 CAVEAT = "much noisier on one side"
 
 
-def study(sizes, factor=4, seed=0):
+def study(sizes, factor=4, seed=0, n_genes=2000):
     """Return Gaussian noise, with a tenth of the genes more spread in the first group."""
     rng = np.random.default_rng(seed)
-    X = rng.normal(size=(sum(sizes), 2000))
-    X[: sizes[0], rng.random(2000) < 0.1] *= factor
+    X = rng.normal(size=(sum(sizes), n_genes))
+    X[: sizes[0], rng.random(n_genes) < 0.1] *= factor
     sheet = pd.DataFrame({"g": np.repeat(["a", "b"], sizes), "age": rng.normal(size=sum(sizes))})
     return pd.DataFrame(X).add_prefix("gene"), sheet
 
@@ -57,6 +57,21 @@ def test_the_subjects_of_one_arm_are_compared_with_those_of_the_other():
     design = {"formula": "~ g * time", "contrast": "g:time", "block": "subject"}
     with pytest.warns(ph.PosthocWarning, match=CAVEAT):
         ph.read_test(X, samples=sheet, spreads="weighted", **design)
+
+
+def test_a_slope_is_misled_by_noise_at_both_ends():
+    X, sheet = study((12, 6))
+    sheet["dose"] = np.repeat([0, 2, 1], 6)
+    with pytest.warns(ph.PosthocWarning, match=CAVEAT):
+        ph.read_test(X, samples=sheet, formula="~ dose", spreads="weighted")
+
+
+@pytest.mark.parametrize(("sizes", "share_missing"), [((5, 12), 0.12), ((10, 200), 0)])
+def test_gaps_and_many_samples_do_not_silence_the_check(sizes, share_missing):
+    X, sheet = study(sizes, n_genes=6000)
+    X = X.mask(np.random.default_rng(0).random(X.shape) < share_missing)
+    with pytest.warns(ph.PosthocWarning, match=CAVEAT):
+        ph.read_test(X, samples=sheet, formula="~ g", spreads="weighted")
 
 
 @pytest.mark.parametrize(("sizes", "factor"), [((8, 12), 1), ((12, 8), 4), ((30, 30), 4)])
