@@ -182,7 +182,7 @@ class LazyPValueHypotheses(Hypotheses):
             for spec in fields(original)
             if spec.name != "pvalues"
         }
-        vars(deferred).update(copied_fields, tested=original.is_tested, _compute=compute)
+        vars(deferred).update(copied_fields, is_tested=original.is_tested, _compute=compute)
         return deferred
 
     @cached_property

@@ -39,7 +39,7 @@ def find_column_by_normalised_headings(table: TableReader, keys: Sequence[str]) 
 
 
 def recognise_program_from_headings(table: TableReader) -> known.ProgramColumnNames:
-    """Return the program whose typical headings the table has, or a blank `ProgramColumnNames` if none."""
+    """Return the column names of the program that wrote the table, or blank ones if unknown."""
     keys = set(map(normalise_column_name, table.header))
     matching = (
         program
