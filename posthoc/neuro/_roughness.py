@@ -12,6 +12,8 @@ _MAX_ROUGHNESS_RATIO = (
     1.5  # real t maps reach 1.2, and smooth F maps of one or two contrasts 1.5 to 5
 )
 _MIN_VOXELS_PER_SIDE = 500  # a judgement of what a steady interquartile range needs
+# Larger values are fill: they would overflow in a sum of neighbours, or swamp the fitted trend.
+_MAX_MEASURED_Z = np.finfo(np.float32).max / 10
 
 
 def is_rougher_at_negative_z(z: Array) -> bool:
@@ -21,7 +23,7 @@ def is_rougher_at_negative_z(z: Array) -> bool:
     """
     if z.ndim != 3 or min(z.shape) < 3:
         return False
-    z = np.where((z != 0) & np.isfinite(z), z, np.nan)
+    z = np.where((z != 0) & (np.abs(z) < _MAX_MEASURED_Z), z, np.nan)
     inner = (slice(1, -1),) * 3
     neighbours = sum(np.roll(z, step, axis)[inner] for axis in range(3) for step in (1, -1))
     centres, curvatures = z[inner], z[inner] - neighbours / 6
