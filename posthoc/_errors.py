@@ -93,10 +93,13 @@ _deferred_messages: ContextVar[list[Callable[[], None]] | None] = ContextVar(
 
 
 @contextmanager
-def collect_warnings(strict: bool) -> Iterator[list[str]]:
-    """Yield a list that collects the warnings in this context. If `strict`, caveats are errors."""
+def collect_warnings(raise_on_caveats: bool) -> Iterator[list[str]]:
+    """Yield a list that collects the warnings in this context.
+
+    With `raise_on_caveats`, a warning that the result may be wrong is an error instead.
+    """
     collected: list[str] = []
-    token = _warning_collector.set((collected, strict))
+    token = _warning_collector.set((collected, raise_on_caveats))
     try:
         yield collected
     finally:

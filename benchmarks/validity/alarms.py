@@ -31,7 +31,7 @@ _KNOWN_MISSES = {"unequal: emotion, a slope on the real score": 0.2}
 
 def stops(X: Matrix, sheet: pd.DataFrame) -> bool:
     try:
-        with collect_warnings(strict=True):
+        with collect_warnings(raise_on_caveats=True):
             prepared(X, sheet, group="group")
     except ph.InputError:
         return True

@@ -215,7 +215,7 @@ def run_analysis(
     """
     inputs = [*data.paths, *request.paths]
     with (
-        collect_warnings(strict=not request.plan.accept_caveats) as warning_texts,
+        collect_warnings(raise_on_caveats=not request.plan.accept_caveats) as warning_texts,
         nullcontext()
         if folder is None
         else write_folder_atomically(folder, unedited_output_files, inputs) as draft,

@@ -4,7 +4,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.calibration._pivots import estimate_pivot_quantile, min_violating_counts_by_bin
+from posthoc.calibration._pivots import estimate_pivot_quantile, min_counts_for_possible_violation
 from posthoc.calibration._templates import ThresholdCurves
 from posthoc.stats import PValueBins
 
@@ -31,7 +31,7 @@ def lambda_lower_bound_from_histogram(
         guess *= 1 - min(_FIRST_REDUCTION * 2**tries, _MAX_REDUCTION)
         # A draw that cannot reach under one guess cannot reach under a lower one.
         suspects = kernels.screen.draws_reaching_needed_count(
-            histogram, suspects, min_violating_counts_by_bin(curves, bins, guess)
+            histogram, suspects, min_counts_for_possible_violation(curves, bins, guess)
         )
         if len(suspects) <= n_below:
             return guess

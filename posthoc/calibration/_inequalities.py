@@ -184,7 +184,8 @@ def simes(p: PValues, alpha: float = 0.05, *, template: str = "linear") -> Thres
     Returns
     -------
     ThresholdFamily
-        Ask it for the `bound` of any set.
+        Ask it for the `bound` of any set. With the balanced template on several contrasts, it is
+        instead a family that holds one `ThresholdFamily` for each.
 
     See Also
     --------

@@ -217,7 +217,7 @@ class MultiContrastDraws(NullDraws):
             [part.bins for part in parts]
         )
 
-    def _split_hypotheses_by_contrast(
+    def _yield_hypotheses_and_bins_by_contrast(
         self, columns: Array
     ) -> Iterable[tuple[NullDraws, Array, Array, int]]:
         """Split these columns by contrast, and yield a tuple for each contrast that has any.
@@ -234,7 +234,9 @@ class MultiContrastDraws(NullDraws):
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
-        for part, part_columns, common_bins, _ in self._split_hypotheses_by_contrast(columns):
+        for part, part_columns, common_bins, _ in self._yield_hypotheses_and_bins_by_contrast(
+            columns
+        ):
             counts = part.histogram(part_columns, advance)
             filled, starts = np.unique(common_bins, return_index=True)
             if len(filled) == total.shape[1] == len(common_bins):
@@ -247,7 +249,9 @@ class MultiContrastDraws(NullDraws):
     def collect_exact_pvalues(
         self, columns: Array, task: CollectPValuesTask
     ) -> Iterable[CollectedPValues]:
-        for part, part_columns, common_bins, _ in self._split_hypotheses_by_contrast(columns):
+        for part, part_columns, common_bins, _ in self._yield_hypotheses_and_bins_by_contrast(
+            columns
+        ):
             # Translate the range of common bins into the contrast's bins.
             first = np.searchsorted(common_bins, task.first).astype(np.uint16)
             last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
@@ -258,7 +262,9 @@ class MultiContrastDraws(NullDraws):
     def locate_small_pvalues(
         self, columns: Array, task: LocatePValuesTask
     ) -> Iterable[LocatedPValues]:
-        for part, part_columns, common_bins, start in self._split_hypotheses_by_contrast(columns):
+        for part, part_columns, common_bins, start in self._yield_hypotheses_and_bins_by_contrast(
+            columns
+        ):
             last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
             for i, j, values in part.locate_small_pvalues(
                 part_columns, LocatePValuesTask(task.rows, last, task.exact)

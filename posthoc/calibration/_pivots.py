@@ -91,19 +91,21 @@ class PivotBracket:
     cells: LambdaCandidateHistogramCells
 
     @property
-    def lambda_upper_bound(self) -> float:
+    def upper_bound_on_lambda_or_ceiling(self) -> float:
         """An upper bound on λ, or on the trial upper limit (the ceiling) if that is smaller."""
         return _order_statistic(self.upper, self.n_below)
 
     @property
     def lambda_lower_bound(self) -> float:
         """A lower bound on λ, which is never above the trial upper limit (the ceiling)."""
-        return min(_order_statistic(self.lower, self.n_below), self.lambda_upper_bound)
+        return min(
+            _order_statistic(self.lower, self.n_below), self.upper_bound_on_lambda_or_ceiling
+        )
 
     @property
     def unresolved_draw_mask(self) -> Array:
         """A mask of the draws that might set λ, and whose bounds do not yet give an exact value."""
-        return (self.lower < np.minimum(self.upper, self.lambda_upper_bound)) & (
+        return (self.lower < np.minimum(self.upper, self.upper_bound_on_lambda_or_ceiling)) & (
             self.upper >= self.lambda_lower_bound
         )
 
@@ -174,7 +176,7 @@ class PivotQuantileFinder:
         lower, upper = np.full((2, len(histogram)), ceiling)
         rows = histogram if ceiling > 0 else histogram[:0]
         draw, bin_, k = kernels.screen.bins_reaching_needed_count(
-            rows, min_violating_counts_by_bin(curves, bins, ceiling), curves.k_max
+            rows, min_counts_for_possible_violation(curves, bins, ceiling), curves.k_max
         )
         cells = LambdaCandidateHistogramCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         # A cell's pivot is least if its p-values all lie at the low edge of the bin.
@@ -207,7 +209,9 @@ class PivotQuantileFinder:
         for max_rank in (_N_RANKS_FIRST_ROUND, None):
             # A resolved draw gets the limit 0, so that none of its cells is evaluated.
             limits = np.where(
-                bracket.unresolved_draw_mask, np.minimum(upper, bracket.lambda_upper_bound), 0
+                bracket.unresolved_draw_mask,
+                np.minimum(upper, bracket.upper_bound_on_lambda_or_ceiling),
+                0,
             )
             matters = cells.min_pivot < limits[cells.draw]
             # Two rounds pay only if there is much to evaluate.
@@ -215,7 +219,7 @@ class PivotQuantileFinder:
                 matters &= cells.rank <= max_rank
             if matters.any():
                 rows, exact = self._exact_pivots_in_cells(
-                    cells, matters, bracket.lambda_upper_bound
+                    cells, matters, bracket.upper_bound_on_lambda_or_ceiling
                 )
                 cells.min_pivot[matters] = np.inf
                 upper[rows] = lower[rows] = np.minimum(upper[rows], exact)
@@ -224,21 +228,26 @@ class PivotQuantileFinder:
                     cells.min_pivot < upper[cells.draw]
                 )
                 np.minimum.at(lower, cells.draw[unevaluated], cells.min_pivot[unevaluated])
-        return bracket.lambda_upper_bound
+        return bracket.upper_bound_on_lambda_or_ceiling
 
     def _exact_pivots_in_cells(
-        self, cells: LambdaCandidateHistogramCells, chosen: Array, lambda_upper_bound: float
+        self,
+        cells: LambdaCandidateHistogramCells,
+        chosen: Array,
+        upper_bound_on_lambda_or_ceiling: float,
     ) -> tuple[Array, Array]:
         """Compute exact p-values in the `chosen` histogram cells, and the pivots that they give.
 
         Return the draws that have a chosen cell, and for each the least t_k⁻¹(p_(k)) among those
-        p-values. One that is not under `lambda_upper_bound` may come back as infinite.
+        p-values. One that is not under `upper_bound_on_lambda_or_ceiling` may come back as infinite.
         """
         curves, draw = self._curves, cells.draw[chosen]
         rows, first = np.unique(draw, return_index=True)
         # Cells come by draw and then by bin, so a draw's first and last span all its others.
         last = np.append(first[1:], len(draw)) - 1
-        thresholds = np.concatenate([[0], _thresholds_rounded_up(curves, lambda_upper_bound)])
+        thresholds = np.concatenate(
+            [[0], _thresholds_rounded_up(curves, upper_bound_on_lambda_or_ceiling)]
+        )
         low = self._draws.bins.lowest[cells.bin[chosen][first]]
         high = thresholds[cells.rank[chosen][last]]
         pivots = np.full(len(rows), np.inf)
@@ -290,7 +299,9 @@ def estimate_pivot_quantile(
     return estimate
 
 
-def min_violating_counts_by_bin(curves: ThresholdCurves, bins: PValueBins, lambda_: float) -> Array:
+def min_counts_for_possible_violation(
+    curves: ThresholdCurves, bins: PValueBins, lambda_: float
+) -> Array:
     """Return the cumulative count at which each bin might violate the thresholds t_k(λ).
 
     If a draw has fewer p-values up to and in a bin, none in that bin is under its threshold.

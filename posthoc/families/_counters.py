@@ -135,8 +135,8 @@ class GeneralRegionMemberCounter:
     """A counter of a set's members in regions of any shape.
 
     A hypothesis is in the regions that `entries` lists for it, and in all their ancestors. `parent`
-    has, for each region, the next region that contains it, or -1. `top_down` lists the regions,
-    each after its parent.
+    has, for each region, a region that contains it and inherits its members, or -1 if none is
+    linked. `top_down` lists the regions, each after its parent.
 
     If the regions form a forest, `leaf` has the smallest region of each hypothesis. `entries` is
     then indexed by leaf + 1 instead of by hypothesis, which keeps it small enough for the cache.

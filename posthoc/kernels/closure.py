@@ -31,7 +31,7 @@ def largest_unrejected_subset_sizes(rejected: Array) -> Array:
 
 
 @compile_kernel
-def _are_largest_pvalues_unrejected(
+def _weakest_members_survive_closed_fisher(
     scores: Array, critical: Array, is_in_set: Array, size: int
 ) -> bool:
     """Return whether closed Fisher testing fails to reject a set's `size` largest p-values.
@@ -83,7 +83,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
         low, high = 0, len(set_ranks)
         while low < high:
             middle = (low + high + 1) // 2
-            if _are_largest_pvalues_unrejected(scores, critical, is_in_set, middle):
+            if _weakest_members_survive_closed_fisher(scores, critical, is_in_set, middle):
                 low = middle
             else:
                 high = middle - 1
@@ -113,6 +113,8 @@ def fisher_max_false_of_prefixes(
     for at in range(len(ranks)):
         is_in_set[ranks[at]] = True
         # V* grows by one or not at all.
-        max_nulls += _are_largest_pvalues_unrejected(scores, critical, is_in_set, max_nulls + 1)
+        max_nulls += _weakest_members_survive_closed_fisher(
+            scores, critical, is_in_set, max_nulls + 1
+        )
         out[at] = max_nulls
     return out

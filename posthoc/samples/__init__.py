@@ -77,8 +77,8 @@ if TYPE_CHECKING:
         add_name_part_columns,
         is_derived_from_sample_names,
         is_named_like_cell_types,
-        is_named_like_samples,
         is_named_like_subjects,
+        is_named_like_subjects_or_specimens,
         note_result_limited_to_levels,
     )
     from posthoc.samples._values import (

@@ -194,7 +194,7 @@ def _squared_residuals_by_unit(
     `residual_df` is 1 − leverage for each residual. Return None if no hypothesis has residual
     variance, or if fewer than three samples or subjects have a residual.
     """
-    squares, has_residual = _relative_squared_residuals(residuals, residual_df)
+    squares, has_residual = _normalised_squares_and_sample_mask(residuals, residual_df)
     if len(squares) == 0:
         return None
     shares, sides, blocks = (
@@ -222,7 +222,9 @@ def _squared_residuals_by_unit(
     )
 
 
-def _relative_squared_residuals(residuals: Array, residual_df: Array) -> tuple[Array, Array]:
+def _normalised_squares_and_sample_mask(
+    residuals: Array, residual_df: Array
+) -> tuple[Array, Array]:
     """Return the squared residuals relative to their row's mean, and a mask of samples with any.
 
     Both arguments are rows × samples. Each square is first divided by its `residual_df`, which is 1

@@ -106,12 +106,12 @@ def is_named_like_subjects(column: str) -> bool:
 
 def is_named_like_cell_types(column: str) -> bool:
     """Return whether a column is named like the types or clusters of single cells."""
-    return _CELL_TYPE_COLUMN_PATTERN.search(column) is not None and not is_named_like_samples(
+    return _CELL_TYPE_COLUMN_PATTERN.search(
         column
-    )
+    ) is not None and not is_named_like_subjects_or_specimens(column)
 
 
-def is_named_like_samples(column: str) -> bool:
+def is_named_like_subjects_or_specimens(column: str) -> bool:
     """Return whether a column's name suggests subjects or specimens, as "donor" and "sample" do."""
     return is_named_like_subjects(column) or _SAMPLE_COLUMN_PATTERN.search(column) is not None
 
@@ -302,7 +302,7 @@ def _find_donor_column(sheet: pd.DataFrame) -> str | None:
     least two rows to a level on average.
     """
     for name, values in sheet.items():
-        is_named = is_named_like_samples(str(name)) and not re.search(
+        is_named = is_named_like_subjects_or_specimens(str(name)) and not re.search(
             r"(?i)lane|batch|run|plate", str(name)
         )
         if is_named and 1 < level_codes(values).max() + 1 <= len(values) / 2:

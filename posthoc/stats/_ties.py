@@ -60,9 +60,9 @@ def _permutation_tail_probability(
     """Approximate P(T > z) for each row of `scores`, where T is a standardised permutation sum.
 
     T sums the row times a random permutation of `weights`. `scores` is rows × samples, and both
-    arrays are sorted. The approximation is a gamma distribution of T's exact skewness, with
-    Cramér's factor for its kurtosis. `correct_continuity` adds the continuity correction of a rank
-    sum.
+    arrays are sorted. A gamma tail matches T's skewness if that is positive, and Cramér's factor
+    corrects for negative skewness and for kurtosis. The result is at most 0.5. `correct_continuity`
+    adds the continuity correction of a rank sum.
     """
     n = len(weights)
     x, a = scores - scores.mean(axis=1, keepdims=True), weights - weights.mean()

@@ -58,7 +58,7 @@ def test_the_f_statistic_of_a_unit_equals_its_definition(seed):
     rng = np.random.default_rng(seed)
     X, levels = rng.normal(size=(12, 1)), pd.factorize(rng.permutation(np.arange(12) % 5))[0]
     model = two_group_model(TREATED, np.zeros(12, int))
-    found = _units._fit_probe_residuals(as_matrix(X), model).median_f_of_added_factor(
+    found = _units._fit_subset_of_hypotheses(as_matrix(X), model).median_f_of_added_factor(
         levels, (0.0, 0)
     )
     small = np.column_stack([np.ones(12), TREATED])

@@ -176,7 +176,10 @@ def _as_results_source(results: Any, name: str) -> FileSource | HasHypotheses:
 
 
 def sources_by_short_name(sources: list[FileSource]) -> dict[str, FileSource]:
-    """Return the sources keyed by the shortest names that tell them apart, or by "" if only one."""
+    """Return the sources keyed by their stems, folders or paths: the first that all differ.
+
+    A single source has the key "".
+    """
     if len(sources) == 1:
         return {"": sources[0]}
     stems, paths = [source.stem for source in sources], [source.path for source in sources]

@@ -294,9 +294,10 @@ def _is_serial_number_column(values: pd.Series) -> bool:
 
 
 def _is_proxy_for_library_size(values: pd.Series, X: Matrix) -> bool:
-    """Return whether a column is named like a size factor, or correlates with the library sizes.
+    """Return whether a varying numeric column stands for the library sizes, if `X` has those.
 
-    The correlation must be over 0.98. Library sizes have a check of their own.
+    It does if it is named like a size factor, or its correlation with them is over 0.98. Library
+    sizes have a check of their own.
     """
     if (numbers := _as_finite_numbers(values)) is None or X.depths is None or np.ptp(numbers) == 0:
         return False

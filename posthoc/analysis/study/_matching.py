@@ -37,7 +37,7 @@ from posthoc.hypotheses import (
     warn_as_interpretation_caveat,
 )
 from posthoc.io import POSITION_HEADING, NameMatcher, UnmatchedSamplesError, has_text_or_id_column
-from posthoc.samples import Matrix, is_named_like_samples
+from posthoc.samples import Matrix, is_named_like_subjects_or_specimens
 
 MatrixAndSheet = tuple[Matrix, pd.DataFrame]
 
@@ -91,7 +91,11 @@ def read_matrix_and_sheet(
 def _is_index_a_numeric_predictor(sheet: pd.DataFrame) -> bool:
     """Return whether the sheet's index was taken from a column that the model reads as numbers."""
     column = sheet.index.name
-    return column in sheet and _is_numeric(sheet[column]) and not is_named_like_samples(str(column))
+    return (
+        column in sheet
+        and _is_numeric(sheet[column])
+        and not is_named_like_subjects_or_specimens(str(column))
+    )
 
 
 def _match_samples_by_default_column(
@@ -123,7 +127,7 @@ def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
     for column, values in sheet.items():
         column_names = labels_as_text(values)
         if (
-            is_named_like_samples(str(column))
+            is_named_like_subjects_or_specimens(str(column))
             and set(column_names) == set(names)
             and not column_names.equals(names)
         ):
@@ -257,7 +261,7 @@ def _guess_sample_name_column(sheet: pd.DataFrame, content: object) -> str | Non
         and not (heading == "run" and _is_numeric(sheet[name]))
     ]
     text = [name for name in distinct if not _is_numeric(sheet[name])]
-    subjects = [name for name in distinct if is_named_like_samples(str(name))]
+    subjects = [name for name in distinct if is_named_like_subjects_or_specimens(str(name))]
     # In order of preference: a usual heading of names, distinct text, a heading of subjects.
     candidates = [name for name in [*headed, *text, *subjects] if isinstance(name, str)]
     if not candidates or not isinstance(content, pd.DataFrame) or has_text_or_id_column(content):
@@ -314,7 +318,7 @@ def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Ind
         are_numbers = are_row_numbers(names.rename(None))
         for column, values in sheet.items():
             may_match = not are_numbers or (
-                is_named_like_samples(str(column)) and not is_default_index(names)
+                is_named_like_subjects_or_specimens(str(column)) and not is_default_index(names)
             )
             if isinstance(column, str) and may_match and _could_be_sample_names(values):
                 # Columns that give the same order agree, and the first of them is kept.

@@ -17,7 +17,7 @@ from posthoc.samples import (
     is_derived_from_sample_names,
     is_named_like_batch,
     is_named_like_cell_types,
-    is_named_like_samples,
+    is_named_like_subjects_or_specimens,
     merge_samples_by_code,
 )
 
@@ -62,7 +62,7 @@ def _warn_of_shared_donors(
     That happens if `unit`, the column that was merged by, names cell types. `group_columns` are the
     columns of the groups, and `merged_sample_of_row` gives each row's merged sample.
     """
-    if is_named_like_samples(unit) or is_derived_from_sample_names(unit):
+    if is_named_like_subjects_or_specimens(unit) or is_derived_from_sample_names(unit):
         return ()
     donors = _find_shared_donor_column(
         sheet.drop(columns=unit), group_columns, merged_sample_of_row
@@ -113,10 +113,12 @@ def _find_shared_donor_column(
         has_several = table.groupby("group")["level"].nunique().min() > 1
         is_unit = is_nested and has_several and not is_named_like_batch(str(name))
         # A name that only ends in id, or speaks of replicates, may be that of lanes or of wells.
-        has_donor_heading = is_named_like_samples(
+        has_donor_heading = is_named_like_subjects_or_specimens(
             re.sub(r"(?i)replicate|(?<![a-z])id\b", "", str(name))
         )
-        is_label = values.dtype.kind not in "iu" or is_named_like_samples(str(name))
+        is_label = values.dtype.kind not in "iu" or is_named_like_subjects_or_specimens(str(name))
         if is_shared and (has_donor_heading or (is_unit and is_label)):
             candidates.append(str(name))
-    return next(iter(sorted(candidates, key=is_named_like_samples, reverse=True)), None)
+    return next(
+        iter(sorted(candidates, key=is_named_like_subjects_or_specimens, reverse=True)), None
+    )

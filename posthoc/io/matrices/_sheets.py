@@ -330,8 +330,9 @@ def _convert_geo_samples_to_tsv(text: DecodedTextReader) -> str:
 def match_files_to_samples(files: Iterable[str], samples: pd.Index) -> list[str | None]:
     """Return the sample that each file is named after, or None where there is none.
 
-    For example, "bam/s1.sorted.bam" and "s1/hits.bam" both give "s1". The longest start of the name
-    that ends at a dot, dash or underscore wins. Failing that, a folder's name does.
+    For example, "bam/s1.sorted.bam" and "s1/hits.bam" both give "s1". The whole path is tried
+    first, then the file's name, then its longest start before a dot, dash, underscore or STAR's
+    "Aligned", and last its folders.
     """
     known = set(samples)
 

@@ -32,7 +32,7 @@ def upgrade_metadata(meta: Meta, members: SavedFileContents) -> Meta:
     Only files before version 4 need a change. The recorded version stays as it is.
     """
     if meta["version"] == 1:
-        meta = _add_inferred_caveats(meta, members)
+        meta = _upgrade_from_version_1(meta, members)
     if meta["version"] < 3:
         return _add_calibration_and_test_kinds(meta)
     return _upgrade_design_kind_names(meta) if meta["version"] == 3 else meta
@@ -80,11 +80,14 @@ def _add_calibration_and_test_kinds(meta: Meta) -> Meta:
     )
 
 
-def _add_inferred_caveats(meta: Meta, members: SavedFileContents) -> Meta:
-    """Upgrade version 1 metadata with the caveats implied by its method, assumption and labels."""
+def _upgrade_from_version_1(meta: Meta, members: SavedFileContents) -> Meta:
+    """Upgrade version 1 metadata with the caveats implied by its method, assumption and labels.
+
+    It also brings the geometry and the contrast to their form in version 2.
+    """
     if meta["kind"] == "combined":
         parts = [
-            _add_inferred_caveats(part, members.with_prefix(f"{k}/"))
+            _upgrade_from_version_1(part, members.with_prefix(f"{k}/"))
             for k, part in enumerate(meta["parts"])
         ]
         return meta | {"parts": parts}
