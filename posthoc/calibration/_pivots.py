@@ -239,7 +239,7 @@ class PivotQuantileFinder:
         """Compute exact p-values in the `chosen` histogram cells, and the pivots that they give.
 
         Return the draws that have a chosen cell, and for each the least t_k⁻¹(p_(k)) among those
-        p-values. One that is not under `upper_bound_on_lambda_or_ceiling` may come back as infinite.
+        p-values. One that is not under `upper_bound_on_lambda_or_ceiling` may be infinite.
         """
         curves, draw = self._curves, cells.draw[chosen]
         rows, first = np.unique(draw, return_index=True)

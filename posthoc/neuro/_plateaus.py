@@ -83,7 +83,15 @@ def _find_limits_if_clipped_at_both_ends(common: list[float], rest: Array) -> li
     max_gap = _MAX_GAP_TO_CLIPPING_LIMIT * (high - low)
     below = [value for value in common if 0 < lowest - value <= max_gap]
     above = [value for value in common if 0 < value - highest <= max_gap]
-    return below + above if below and above else []
+    if below and above:
+        return below + above
+    # Sparse tails stop short of the limits, but a map clipped at ±c still comes near one of them.
+    farthest = max(-lowest, highest)
+    return [
+        value
+        for value in common
+        if -value in common and _MIN_NEAR_HEIGHT_RATIO * abs(value) <= farthest < abs(value)
+    ]
 
 
 def remove_constant_areas_from_mask(

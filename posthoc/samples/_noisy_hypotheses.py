@@ -34,6 +34,7 @@ _PROBE_SIZES = 40_000, 400_000  # values; the second is read if the first leaves
 _ENOUGH_HYPOTHESES = 500
 _MAX_SAMPLES = 500  # since each shuffle costs the square of their number
 _MIN_INFLUENCE = 1.1  # a sample's squared weight in the contrast over the mean of those
+_MIN_DISTINCT_VALUES = 5  # with fewer, as in binary data, a variance only follows the mean
 _MAX_F_OF_NULL_HYPOTHESIS = 4  # |t| up to 2
 
 MIN_BOOTSTRAP_GROUP = 3  # samples; a group of two has only three distinct resamples
@@ -120,6 +121,8 @@ def _hypotheses_without_effect(matrix: Matrix, model: Model, n_values: int) -> A
     """
     values = matrix.read(matrix.spread_columns(n_values))
     values = scale_hypotheses_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
+    n_distinct = 1 + np.count_nonzero(np.diff(np.sort(values)), axis=1)
+    values = values[n_distinct >= _MIN_DISTINCT_VALUES]
     covariate_fit = WeightedLeastSquares(model.nuisance_basis, model.block_projection)
     adjusted = covariate_fit.residuals_and_their_df(values)[0]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)

@@ -250,3 +250,10 @@ def test_a_covariate_is_checked_though_its_name_is_part_of_the_tested_one(rng, t
     X = rng.normal(size=(12, 50))
     with pytest.warns(ph.PosthocWarning, match="patient seems to number subjects"):
         ph.read_test(X, samples=sheet, formula=f"~ patient + {tested}", contrast=tested)
+
+
+def test_a_covariate_is_checked_though_a_level_starts_with_its_name(rng):
+    sheet = pd.DataFrame({"patient": np.arange(12) // 2, "g": ["normal", "patient_tumour"] * 6})
+    design = {"formula": "~ patient + g", "contrast": "patient_tumour - normal"}
+    with pytest.warns(ph.PosthocWarning, match="patient seems to number subjects"):
+        ph.read_test(rng.normal(size=(12, 50)), samples=sheet, **design)

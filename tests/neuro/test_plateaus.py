@@ -109,3 +109,10 @@ def test_zero_is_found_beside_several_fill_values():
 
 def test_roughness_ignores_the_largest_floats():
     assert not is_rougher_at_negative_z(noise((INNER, 3.4e38), (BESIDE_INNER, -3.4e38)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_sparse_peaks_that_are_clipped_at_both_ends_are_no_fill(seed):
+    rng = np.random.default_rng(seed)
+    z = np.concatenate([rng.normal(size=20_000), rng.normal(12, 2, 100), rng.normal(-12, 2, 80)])
+    assert find_likely_no_data_values(np.clip(z, -8.2, 8.2)) == []

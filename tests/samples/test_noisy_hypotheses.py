@@ -81,6 +81,13 @@ def test_noise_that_does_not_mislead_gets_no_caveat(sizes, factor, recwarn):
     assert not recwarn
 
 
+def test_binary_data_get_no_false_alarm(recwarn):
+    for seed in range(20):
+        X = 1.0 * (np.random.default_rng(seed).random((16, 3000)) < 0.15)
+        ph.two_sample(X, np.repeat(["a", "b"], [4, 12]))
+    assert not any(CAVEAT in str(warning.message) for warning in recwarn)
+
+
 def test_noise_in_genes_that_plainly_change_gets_no_caveat(recwarn):
     X, sheet = study((8, 12), factor=1)
     X.iloc[:8, :200] = 4 * X.iloc[:8, :200] + 20

@@ -247,7 +247,8 @@ def _sheet_of_candidate_confounders(X: Matrix, question: RequestedDesign) -> pd.
     The design's own columns, serial numbers and size factors are left out. Numeric covariates of
     the model stay, since their effect may not be linear.
     """
-    sheet, covariates = X.described_by, question.numeric_columns - question.tested_design_variables
+    sheet = X.described_by
+    covariates = question.numeric_columns - question.tested_design_variables(sheet)
     factors = [
         n
         for n in question.formula.required_columns

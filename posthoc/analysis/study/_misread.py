@@ -31,7 +31,7 @@ def _describe_numeric_subject_ids(
 ) -> list[str]:
     """Return a warning text for each column of subject IDs that is fitted as a number."""
     texts, sheet = [], subset.coded.sheet
-    for name in sorted(question.numeric_columns - question.tested_design_variables):
+    for name in sorted(question.numeric_columns - question.tested_design_variables(sheet)):
         values, has_subject_heading = (
             sheet[name],
             is_named_like_subjects(name) or name.lower() == "pair",

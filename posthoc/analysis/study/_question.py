@@ -104,23 +104,24 @@ class RequestedDesign:
         """Whether covariates can be added by `--covariate` or `--factor`, without a formula."""
         return self.group is not None and not self.are_pairs
 
-    @property
-    def tested_design_variables(self) -> set[str]:
-        """The columns that a contrast's text names, or all those of a design matrix."""
+    def tested_design_variables(self, sheet: pd.DataFrame) -> set[str]:
+        """Return the columns that a contrast's text names, or all those of a design matrix."""
         columns = self.formula.required_columns
         if self.contrast_weights:
             return set(columns)
-        # A name may run on into a level, as in limma's "groupB", but it must start a word, so that
-        # "stage" does not name "age". The longest wins, so that "timepoint" does not name "time".
-        names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
+        # A factor's name may run on into a level, as in limma's "groupB", but a number has none.
+        numbers = self.numeric_columns.intersection(sheet.select_dtypes("number"))
+        # The longest name wins and must start a word, so "timepoint" and "stage" name only those.
+        names = "|".join(
+            re.escape(name) + (r"(?!\w)" if name in numbers else "")
+            for name in sorted(columns, key=len, reverse=True)
+        )
         return set(re.findall(rf"(?<!\w)(?:{names})", " ".join(self.contrasts))) & set(columns)
 
     def tested_variables_in_sheet(self, sheet: pd.DataFrame) -> list[str]:
         """Return the columns that a contrast names, or else whose levels it names ('B - A')."""
-        texts = " ".join(self.contrasts)
-        return [
-            name for name in self.compared_design_variables if name in self.tested_design_variables
-        ] or [
+        texts, named = " ".join(self.contrasts), self.tested_design_variables(sheet)
+        return [name for name in self.compared_design_variables if name in named] or [
             name
             for name in self.compared_design_variables
             if sum(str(level) in texts for level in sheet[name].unique()) > 1
