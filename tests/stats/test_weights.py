@@ -211,4 +211,4 @@ def test_unequal_spreads_weight_a_design_matrix_as_they_do_a_formula():
         ph.read_test(X, spreads=spreads, **design).pvalue
         for spreads in ("equal", "weighted", "unequal")
     )
-    assert unequal_p.equals(weighted_p) and not np.allclose(unequal_p, plain_p)
+    assert np.array_equal(unequal_p, weighted_p) and not np.allclose(unequal_p, plain_p)
