@@ -126,13 +126,6 @@ class MethodAndTest:
         return rates[1] if rates and is_high else None
 
     @property
-    def error_rate_and_advice(self) -> str | None:
-        """A text with the measured error rate and any safer method; None for an exact guarantee."""
-        return self.error_rate_sentence and " ".join(
-            filter(None, [self.error_rate_sentence, self.safer_method_advice])
-        )
-
-    @property
     def error_rate_sentence(self) -> str | None:
         """A sentence on the measured error rate, or None if the guarantee is exact."""
         if self.guarantee_kind == EXACT:

@@ -92,7 +92,8 @@ def _are_some_hypotheses_noisier_on_small_side(matrix: Matrix, model: Model) -> 
         return False
     for n_values in _PROBE_SIZES:
         values = _hypotheses_without_effect(matrix, model, n_values) @ units.weights
-        if len(values) >= _ENOUGH_HYPOTHESES:
+        has_read_all = len(matrix.spread_columns(n_values)) == matrix.shape[1]
+        if has_read_all or len(values) >= _ENOUGH_HYPOTHESES:
             break
     if len(values) < _MIN_HYPOTHESES:
         return False
